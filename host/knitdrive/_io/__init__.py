@@ -1,0 +1,1 @@
+"""Reading and writing what users keep: text, TOML, quantities with units, pages."""

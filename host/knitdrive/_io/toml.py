@@ -1,0 +1,134 @@
+"""Versioned TOML files checked against a schema, with errors that name the place and the cause."""
+
+import re
+import tomllib
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from knitdrive._errors import InputError, suggest
+from knitdrive._io.units import to_unit
+
+_MAX_ERRORS = 8
+_KINDS = {
+    "missing": "missing",
+    "model_type": "must be a table",
+    "tuple_type": "must be a list; a repeated table takes double brackets, [[like_this]]",
+    "string_type": "must be text in quotes",
+    "int_type": "must be a whole number",
+    "bool_type": "must be true or false",
+}
+
+
+class Table(BaseModel):
+    """A TOML table: immutable, with unknown keys refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, dict) else ():
+            if key not in keys:
+                raise ValueError(f'unknown key "{key}". {suggest(key, keys)}')
+        return data
+
+
+def quantity(unit: str, low: float, high: float) -> BeforeValidator:
+    """Annotates a float in `unit` from `low` to `high`, which may be written with another unit."""
+
+    def convert(value: object) -> float:
+        number = to_unit(value, unit)
+        if not low <= number <= high:
+            span = f"{low:g} to {high:g} {unit}".rstrip()
+            raise ValueError(f"must be from {span}, not {number:g}")
+        return number
+
+    return BeforeValidator(convert)
+
+
+def _check_name(name: str) -> str:
+    if not 0 < len(name) <= 80 or not name.isprintable() or name != name.strip():
+        raise ValueError("must be 1 to 80 printable characters, with no space at either end")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+T = TypeVar("T", bound=Table)
+
+
+def parse_toml(text: str, source: str, newest_format: int = 1) -> dict[str, Any]:
+    """The tables of a file whose `format` this version can read. `source` names it in errors."""
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(_syntax_message(text, source, str(error))) from None
+    version = data.get("format")
+    if version is None:
+        raise InputError(f'{source}: "format" is missing. Start the file with: format = 1')
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source}, format: must be a whole number from 1, not {version!r}.")
+    if version > newest_format:
+        raise InputError(
+            f"{source}: format {version} is newer than this knitdrive, which reads up to "
+            f"format {newest_format}. Upgrade knitdrive."
+        )
+    return data
+
+
+def _syntax_message(text: str, source: str, error: str) -> str:
+    at = re.search(r" \(at line (\d+), column \d+\)", error)
+    number = int(at[1]) if at else text.count("\n") + 1
+    line = text.split("\n")[number - 1].split("#")[0].strip()[:120]
+    cause = re.sub(r" \(at .*\)$", "", error)
+    if comma := re.search(r"=\s*([-+]?\d+,\d+)", line):
+        cause = f"{comma[1]} has a decimal comma. Write {comma[1].replace(',', '.')}"
+    elif unit := re.search(r"=\s*([-+]?[\d.]+\s+[^\s\d].*)", line):
+        cause = f'a number with a unit needs quotes: "{unit[1]}"'
+    elif re.search("[“”„«»‘’]", line):
+        cause = 'TOML takes straight quotes ("), not typographic ones'
+    elif "\xa0" in line:
+        cause = "there is a non-breaking space in this line. Type a plain one"
+    return f"{source}, line {number}: {cause}."
+
+
+def validate(schema: type[T], data: dict[str, Any], source: str) -> T:
+    """`data` as a `schema`, or an InputError that lists what is wrong and where."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        lines = [_describe(each, data, source) for each in error.errors()[:_MAX_ERRORS]]
+        raise InputError("\n".join(lines)) from None
+
+
+def _describe(error: ErrorDetails, data: Any, source: str) -> str:
+    places = [source]
+    for step in error["loc"]:
+        try:
+            data = data[step]
+        except (KeyError, IndexError, TypeError):
+            data = None
+        if isinstance(step, str):
+            places.append(step)
+        elif isinstance(data, dict) and isinstance(data.get("name"), str):
+            places[-1] += f' "{data["name"]}"'
+        else:
+            places[-1] += f" #{step + 1}"
+    cause = _KINDS.get(error["type"], error["msg"])
+    cause = cause.removeprefix("Value error, ").replace("Input should be", "must be").strip()
+    if error["type"] == "too_long" and len(error["input"]) <= 4:
+        cause = "has too many values. Is there a decimal comma? Write decimals with a point"
+    elif error["type"] == "too_long":
+        cause = f"has more than the limit of {error['ctx']['max_length']} entries"
+    elif error["type"] == "too_short":
+        cause = f"needs at least {error['ctx']['min_length']} valid entries"
+    return f"{', '.join(places)}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"

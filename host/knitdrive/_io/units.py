@@ -1,0 +1,69 @@
+"""Quantities as datasheets give them: "450 mm", "950 rpm", "48.6 Nm"."""
+
+import math
+import re
+from functools import cache
+from typing import Any
+
+from knitdrive._errors import InputError
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
+# Letters with one-digit powers only: pint would evaluate any arithmetic that it is given.
+_UNIT = re.compile(r"1?(?:[A-Za-zµμ°%/*() ]|(?<=[A-Za-z])\^-?[1-4](?![\d^])){1,40}")
+_SPELLINGS = (
+    (r"[·⋅×.]", " "),
+    (r"\*\*", "^"),
+    (r"²|(?<=[a-z])2", "^2"),
+    (r"³|(?<=[a-z])3", "^3"),
+    (r"\b(k?N|kgf|kg|g)-?([cm]?m)(s?)\b", r"\1 \2 \3"),  # to pint, "Nm" is a yarn count
+    (r" +(?=[\^/])", ""),
+    (r"^(RPM|r/min|rev/min|1/min|min\^?-1|min⁻¹)$", "rpm"),
+)
+
+
+def to_unit(value: object, unit: str) -> float:
+    """A finite number in `unit`, from a bare number (taken to be in `unit`) or text with a unit."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(f"must be a number{f', in {unit}' if unit else ''}")
+    try:
+        number = _parse(value.strip(), unit) if isinstance(value, str) else float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError("must be a finite number")
+    return number
+
+
+def _parse(text: str, unit: str) -> float:
+    if re.search(r"\d,\d", text):
+        raise InputError(f'"{text}" has a decimal comma. Write it with a point')
+    match = _QUANTITY.fullmatch(text.replace("\u2212", "-"))
+    if not match:
+        raise InputError(f'"{text}" is not a number')
+    number, given = float(match[1]), match[2]
+    if given in ("", unit):
+        return number
+    source, target = _root_units(given), _root_units(unit)
+    # Root units keep the radian, so that 50 Hz is never taken for 50 rad/s.
+    if source is None or target is None or source.units != target.units:
+        wanted = f"a unit that converts to {unit}" if unit else "a plain number or a percentage"
+        raise InputError(f'"{text}" has the wrong unit. Use {wanted}')
+    return float(f"{number * source.magnitude / target.magnitude:.15g}")
+
+
+def _root_units(unit: str) -> Any:
+    for pattern, spelling in _SPELLINGS:
+        unit = re.sub(pattern, spelling, unit)
+    if unit and not _UNIT.fullmatch(unit):
+        return None
+    try:
+        return _registry().Quantity(1.0, unit.strip()).to_root_units()
+    except Exception:  # pint lets its tokenizer's and evaluator's own errors through
+        return None
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to load, and only needed when a value carries a unit
+
+    return pint.UnitRegistry()

@@ -1,0 +1,1 @@
+"""Machine files: their schema, their checks and the bundled machines."""

@@ -1,0 +1,301 @@
+"""The tables of a machine file. Values are in SI units, reduced to the motor shaft."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, model_validator
+
+from knitdrive._errors import InputError
+from knitdrive._io.toml import Name, Table, quantity
+from knitdrive._io.units import to_unit
+
+RPM = math.tau / 60
+_INCH = 0.0254
+
+Torque = Annotated[float, quantity("N m", 0, 1e5)]
+RatedTorque = Annotated[float, quantity("N m", 1e-3, 1e5)]
+Stiffness = Annotated[float, quantity("N m/rad", 1e-3, 1e9)]
+Length = Annotated[float, quantity("m", 1e-5, 100)]
+Lag = Annotated[float, quantity("s", 0, 2)]
+Rpm = Annotated[float, quantity("rpm", 0, 1e5)]
+Ratio = Annotated[float, quantity("", 1e-2, 1e4)]
+Angle = Annotated[float, quantity("rad", -math.tau, math.tau)]
+Share = Annotated[float, quantity("", 0, 0.9)]
+Between = tuple[Name, Name]
+Points = tuple[tuple[float, float], ...]
+
+
+def _check_rising(points: Points) -> Points:
+    if len(points) < 2:
+        raise ValueError("needs at least two points")
+    if any(after[0] <= before[0] for before, after in pairwise(points)):
+        raise ValueError("the first value must rise from each point to the next")
+    return points
+
+
+_CURVE = (Field(max_length=1000), AfterValidator(_check_rising))
+_SignedTorque = Annotated[float, quantity("N m", -1e5, 1e5)]
+MotorCurve = Annotated[tuple[tuple[Rpm, _SignedTorque], ...], *_CURVE]
+_Twist = Annotated[float, quantity("rad", -1e3, 1e3)]
+LinkCurve = Annotated[tuple[tuple[_Twist, _SignedTorque], ...], *_CURVE]
+
+
+class CarriedLinkage(Table):
+    """`count` equal linkages whose crank turns with a mass, `phase` ahead of the main shaft."""
+
+    file: str
+    count: Annotated[StrictInt, Field(ge=1, le=100)] = 1
+    phase: Angle = 0.0
+
+
+class Mass(Table):
+    name: Name
+    inertia: Annotated[float, quantity("kg m^2", 1e-7, 1e4)]
+    friction: Torque = 0.0
+    linkages: Annotated[tuple[CarriedLinkage, ...], Field(max_length=16)] = ()
+    ratio: Ratio = 1.0  # motor turns per turn of the linkages' crank
+
+
+class QuasiZeroStiffness(Table):
+    """The springs and radii of a quasi-zero-stiffness coupling."""
+
+    main_rate: Annotated[float, quantity("N/m", 1, 1e9)]
+    main_radius: Length
+    half_window: Length
+    main_precompression: Annotated[float, quantity("m", 0, 1)]
+    inner_radius: Length
+    outer_radius: Length
+    corrector_precompression: Length
+    corrector_rate: Annotated[float, quantity("N/m", 0, 1e9)] | None = None
+
+
+class Link(Table):
+    name: Name
+    between: Between
+    stiffness: Stiffness | None = None
+    damping: Annotated[float, quantity("N m s/rad", 0, 1e6)] = 0.0
+    backlash: Annotated[float, quantity("rad", 0, 100)] = 0.0
+    preload: Torque = 0.0
+    slip_torque: RatedTorque | None = None
+    one_way: StrictBool = False
+    curve: LinkCurve | None = None
+    qzs: QuasiZeroStiffness | None = None
+
+    @model_validator(mode="after")
+    def _check_spring(self) -> Self:
+        if sum(each is not None for each in (self.stiffness, self.curve, self.qzs)) != 1:
+            raise ValueError('needs "stiffness", or else "curve" or "qzs", and only one of them')
+        if self.curve and any(b[1] < a[1] for a, b in pairwise(self.curve)):
+            raise ValueError("the curve's torque must not fall as its twist grows")
+        if self.curve and (0, 0) not in self.curve:
+            raise ValueError("the curve must include the point [0, 0]")
+        if self.curve and self.curve[0][1] == self.curve[-1][1]:
+            raise ValueError("the curve carries no torque")
+        return self
+
+
+class Knitting(Table):
+    """What is knitted. A circular machine's speed is in m/s, a warp machine's in courses/s."""
+
+    kind: Literal["circular", "warp"] = "circular"
+    mass: Name
+    speed: float
+    ratio: Ratio
+    cylinder_diameter: Length | None = None
+    gauge: Annotated[float, quantity("", 0.5, 200)] | None = None
+    loop_length: Length
+    yarn_reserve: Length | None = None
+    tie_factor: Annotated[float, quantity("", 1, 100)] | None = None
+    stop_courses: Annotated[float, quantity("", 0.1, 1e4)] | None = None
+    stop_time: Annotated[float, quantity("s", 0.01, 20)] | None = None
+    stop_angle: Angle | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _convert_speed(cls, data: object) -> object:
+        if isinstance(data, dict) and "speed" in data:
+            try:
+                return {**data, "speed": parse_speed(data["speed"], data.get("kind") == "warp")}
+            except ValueError as error:
+                raise ValueError(f"speed: {error}") from None
+        return data
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        circular = ("cylinder_diameter", "gauge", "yarn_reserve", "tie_factor")
+        warp = ("stop_courses", "stop_time", "stop_angle")
+        for key in circular if self.kind == "warp" else warp:
+            if getattr(self, key) is not None:
+                raise ValueError(f'"{key}" does not apply to a {self.kind} machine')
+        for key in circular if self.kind == "circular" else ():
+            if getattr(self, key) is None:
+                raise ValueError(f'"{key}" is missing')
+        if self.kind == "warp" and (self.stop_courses is None) == (self.stop_time is None):
+            raise ValueError('a warp machine needs "stop_courses" or "stop_time", not both')
+        return self
+
+    @property
+    def speed_unit(self) -> str:
+        return "courses/s" if self.kind == "warp" else "m/s"
+
+    @property
+    def radians_per_metre(self) -> float:
+        """Motor radians per metre of the cylinder's rim, or per course of a warp machine."""
+        if self.cylinder_diameter is None:
+            return math.tau * self.ratio
+        return 2 * self.ratio / self.cylinder_diameter
+
+    @property
+    def needle_pitch(self) -> float:
+        """Motor radians from one needle to the next, or per course of a warp machine."""
+        return self.radians_per_metre * (_INCH / self.gauge if self.gauge else 1.0)
+
+    @property
+    def yarn_per_radian(self) -> float:
+        return self.loop_length / self.needle_pitch
+
+    def shaft_speed(self, speed: float) -> float:
+        """The motor's speed in rad/s at a knitting speed."""
+        return speed * self.radians_per_metre
+
+    def yarn_speed(self, speed: float) -> float:
+        return self.shaft_speed(speed) * self.yarn_per_radian
+
+    def yarn_budget(self, speed: float) -> float:
+        """Metres of yarn that may be knitted after a break.
+
+        Only a limit given in seconds depends on `speed`: it allows that long at full speed.
+        """
+        if self.yarn_reserve is not None and self.tie_factor is not None:
+            return self.yarn_reserve / self.tie_factor
+        if self.stop_courses is not None:
+            return self.stop_courses * self.loop_length
+        return self.yarn_speed(speed) * self.deadline(speed)
+
+    def deadline(self, speed: float) -> float:
+        """Seconds from a yarn break to standstill."""
+        if self.stop_time is not None:
+            return self.stop_time
+        return 2 * self.yarn_budget(speed) / self.yarn_speed(speed)
+
+
+def parse_speed(value: object, warp: bool) -> float:
+    """A knitting speed. A warp machine's may be written in rpm of the main shaft."""
+    speed = to_unit(value, "rps" if warp else "m/s")
+    if not 0.01 <= speed <= 50:
+        raise InputError(f"must be from 0.01 to 50 {'courses/s' if warp else 'm/s'}, not {speed:g}")
+    return speed
+
+
+class Motor(Table):
+    mass: Name
+    kind: Literal["inverter", "mains"] = "inverter"
+    max_torque: RatedTorque | None = None
+    min_torque: Annotated[float, quantity("N m", -1e5, 0)] = 0.0
+    curve: MotorCurve | None = None
+    low_curve: MotorCurve | None = None
+    lag: Lag = 0.0
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        mains = self.kind == "mains"
+        for key in ("max_torque", "min_torque") if mains else ("curve", "low_curve"):
+            if getattr(self, key):
+                raise ValueError(f'"{key}" does not apply to a motor of kind "{self.kind}"')
+        if mains and self.curve is None:
+            raise ValueError('a mains motor needs "curve"')
+        for curve in filter(None, (self.curve, self.low_curve)):
+            if curve[0][1] <= 0 or curve[-1][1] >= curve[-2][1]:
+                raise ValueError("a curve must start with a positive torque and fall at its end")
+        if self.max_torque and self.min_torque < -self.max_torque:
+            raise ValueError('"min_torque" cannot be stronger than "max_torque"')
+        if 0 < self.lag < 1e-4:
+            raise ValueError('"lag" must be 0 or at least 0.0001 s')
+        return self
+
+
+class Coil(Table):
+    delay: Annotated[float, quantity("s", 0, 0.25)] = 0.0
+    rise: Lag
+    fall: Lag
+    overdrive: Annotated[float, quantity("", 1, 7)] = 1.0
+
+
+class Brake(Coil):
+    mass: Name
+    torque: RatedTorque
+    spring_applied: StrictBool = False
+
+
+class Clutch(Coil):
+    between: Between
+    windings: Annotated[tuple[RatedTorque, ...], Field(min_length=1, max_length=2)]
+    heat_limit: Annotated[float, quantity("J", 1, 1e8)] | None = None
+    cooling_time: Annotated[float, quantity("s", 1, 7200)] = 120.0
+
+
+class FlywheelClutch(Coil):
+    """Couples a flywheel, the second mass of `between`, during the start only."""
+
+    between: Between
+    torque: RatedTorque
+
+
+class CentrifugalClutch(Table):
+    """Shoes on the first mass of `between` touch at `engage_speed` and hold `torque` at `speed`."""
+
+    between: Between
+    engage_speed: Rpm
+    speed: Rpm
+    torque: RatedTorque
+
+    @model_validator(mode="after")
+    def _check_speeds(self) -> Self:
+        if self.speed <= self.engage_speed:
+            raise ValueError('"speed" must be above "engage_speed"')
+        return self
+
+
+class Load(Table):
+    """A resisting torque `amplitude·sin(order·angle + phase)`, or one at a fixed `frequency`."""
+
+    mass: Name
+    amplitude: RatedTorque
+    order: Annotated[float, quantity("", 1e-3, 1e3)] | None = None
+    frequency: Annotated[float, quantity("Hz", 1e-3, 2e3)] | None = None
+    phase: Angle = 0.0
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if (self.order is None) == (self.frequency is None):
+            raise ValueError('needs "order" (cycles per motor turn) or "frequency", not both')
+        return self
+
+
+class Encoder(Table):
+    mass: Name
+    counts: Annotated[StrictInt, Field(ge=4, le=1 << 20)]
+
+
+class Limits(Table):
+    start_time: Annotated[float, quantity("s", 0.05, 60)]
+    engage_torque: RatedTorque | None = None  # the impact that closing a clutch may cause
+
+
+class Start(Table):
+    """How a mains motor with no staged clutch is started."""
+
+    mode: Literal["direct", "brake-drag", "flywheel", "two-speed"]
+
+
+class Tolerances(Table):
+    """How far each kind of value may be from the file, as a share of it."""
+
+    inertia: Share = 0.05
+    friction: Share = 0.10
+    stiffness: Share = 0.10
+    motor_torque: Share = 0.05
+    clutch_torque: Share = 0.10
+    brake_torque: Share = 0.10
+    brake_lag: Share = 0.10

@@ -1,0 +1,1 @@
+"""What runs on both the board and the desktop. No I/O. Private to knitdrive."""
