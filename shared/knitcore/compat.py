@@ -11,12 +11,16 @@ if TYPE_CHECKING:
 
     _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-    class ptr32(Protocol):
+    class ptr8(Protocol):  # read-only, so that bytes will do
         def __getitem__(self, index: int, /) -> int: ...
+
+    class ptr32(ptr8, Protocol):
         def __setitem__(self, index: int, value: int, /) -> None: ...
 
+    ptr16 = ptr32
+
 else:
-    ptr32 = object
+    ptr8 = ptr16 = ptr32 = object
 
 VIPER_FUNCTIONS: "list[Callable[..., Any]]" = []  # the simulator hands these to numba
 
