@@ -1,0 +1,67 @@
+"""The drive train as a linear system: steady torques and natural frequencies."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from knitdrive._machine.machine import Machine
+from knitdrive._sim.curves import working_stiffness
+from knitdrive._sim.layout import Floats
+from knitdrive.linkage._carried import carried_inertia
+
+
+def load_paths(machine: Machine) -> Floats:
+    """A row per link: the torque in it for each N m that the motor supplies to each mass."""
+    paths = np.zeros((len(machine.links), len(machine.masses)))
+    driver = machine.motor.mass if machine.motor else machine.masses[0].name
+    for row, link in zip(paths, machine.links, strict=True):
+        near = machine._coupled(driver, opened=[link.between])
+        row[[mass.name not in near for mass in machine.masses]] = (
+            1 if link.between[0] in near else -1
+        )
+    return paths
+
+
+def steady_torques(machine: Machine) -> Floats:
+    """Each link's torque while the machine runs at a constant speed."""
+    return load_paths(machine) @ np.array([mass.friction for mass in machine.masses])
+
+
+def _twists(machine: Machine) -> Floats:
+    """A row per link, which gives its twist from the masses' angles."""
+    twists = np.zeros((len(machine.links), len(machine.masses)))
+    for row, link in zip(twists, machine.links, strict=True):
+        row[[machine._index(name) for name in link.between]] = 1, -1
+    return twists
+
+
+def _eigenvalues(twists: Floats, inertias: Floats, rates: Sequence[float]) -> Floats:
+    """Of M⁻¹K, ascending. Posed on the links' twists, which leaves out the rigid modes."""
+    weighted = np.sqrt(rates)[:, None] * twists / np.sqrt(inertias)
+    return np.maximum(np.linalg.eigvalsh(weighted @ weighted.T), 0.0)
+
+
+def fastest_eigenvalue(machine: Machine, rates: Sequence[float]) -> float:
+    """For the links' stiffnesses or dampings, with clutches open, which can only raise it."""
+    inertias = np.array([mass.inertia for mass in machine.masses])
+    return float(_eigenvalues(_twists(machine), inertias, rates).max(initial=0.0))
+
+
+def natural_frequencies(machine: Machine) -> list[float]:
+    """Undamped, in Hz and ascending, with clutches locked and each link at its running torque."""
+    cut = [link.between for link in machine.links]
+    groups = {frozenset(machine._coupled(mass.name, opened=cut)) for mass in machine.masses}
+    members = np.array(
+        [[mass.name in group for group in sorted(groups, key=min)] for mass in machine.masses],
+        dtype=float,
+    )
+    inertias = np.array(
+        [mass.inertia + carried_inertia(machine, mass)[0].mean() for mass in machine.masses]
+    )
+    stiffnesses = [
+        working_stiffness(link, torque)
+        for link, torque in zip(machine.links, steady_torques(machine), strict=True)
+    ]
+    squares = _eigenvalues(_twists(machine) @ members, inertias @ members, stiffnesses)
+    return [math.sqrt(square) / math.tau for square in squares]

@@ -1,0 +1,90 @@
+"""The plant in closed loop with the controller."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Self
+
+import numpy as np
+
+from knitcore.signals import IN_HEALTHY
+from knitcore.sizes import K_SIZE, S_SIZE
+from knitdrive._machine.machine import Machine
+from knitdrive._sim import loop
+from knitdrive._sim.layout import TICK, Floats
+from knitdrive._sim.linear import natural_frequencies
+from knitdrive._sim.loop import Ints
+from knitdrive._sim.plant import NO_ROWS, Plant
+from knitdrive._sim.trace import Trace
+
+Tick = Callable[[Ints, Ints], None]
+
+
+class Rig:
+    """A machine at rest under a freshly booted controller.
+
+    `k`, `s` and `inputs` may be changed or replaced between runs. Given a `tick`, the rig calls
+    that in place of the compiled controller.
+    """
+
+    def __init__(
+        self, machine: Machine, k: Ints, phase: float = 0.0, tick: Tick | None = None
+    ) -> None:
+        machine._need(machine.encoder, "[encoder]")
+        motor = machine._need(machine.motor, "[motor]")
+        if motor.kind == "inverter":
+            machine._need(motor.max_torque, "motor.max_torque")
+        self.machine = machine
+        self.plant = Plant(machine, phase)
+        self.k = k
+        self.s: Ints = np.zeros(S_SIZE, np.int32)
+        self.inputs = IN_HEALTHY
+        self.tick = tick
+        self._count = 0
+        self._patience = _patience(machine)
+
+    def copy(self, k: Ints | None = None, factors: Mapping[str, float] | None = None) -> Self:
+        """An independent rig in the same state, with another `k` or a scaled plant if given."""
+        twin = copy.copy(self)
+        twin.plant, twin.s = self.plant.copy(), self.s.copy()
+        if k is not None:
+            twin.k = k
+        if factors:
+            twin.plant.scale(factors)
+        return twin
+
+    def sense(self) -> None:
+        """The first half of a tick: write the encoder and the switches to `s`."""
+        self._count = loop.sense(self.plant.records, self.s, self.inputs)
+
+    def actuate(self) -> None:
+        """The second half: run the plant for 1 ms, then take up the commands in `s`."""
+        loop.actuate(self.plant.records, self.plant.table, self.s, self._count, NO_ROWS, 0)
+
+    def run(self, ticks: int, until_rest: bool = False) -> int:
+        """Returns the ticks done, which `until_rest` cuts short once nothing more can happen."""
+        return self._run(ticks, self._patience if until_rest else 0, NO_ROWS)
+
+    def record(self, ticks: int) -> Trace:
+        trace = Trace._blank(self.machine, ticks)
+        self._run(ticks, 0, trace._rows)
+        return trace
+
+    def _run(self, ticks: int, patience: int, rows: Floats) -> int:
+        records, table = self.plant.records, self.plant.table
+        if len(self.k) != K_SIZE or len(self.s) != S_SIZE:  # compiled code checks no bounds
+            raise ValueError(f"k and s must have {K_SIZE} and {S_SIZE} elements")
+        if self.tick is None:
+            return loop.run(records, table, self.k, self.s, self.inputs, ticks, patience, rows)
+        for row in range(ticks):
+            self.sense()
+            self.tick(self.k, self.s)
+            loop.actuate(records, table, self.s, self._count, rows, row)
+        return ticks
+
+
+def _patience(machine: Machine) -> int:
+    """Ticks in which a released brake lets go, and the slowest mode then swings once."""
+    brake = machine.brake
+    release = brake.delay + 5 * max(brake.rise * brake.spring_applied, brake.fall) if brake else 0
+    slowest = min(natural_frequencies(machine), default=1 / TICK)
+    return round((release + 1 / max(slowest, 0.5)) / TICK) + 1
