@@ -15,10 +15,15 @@ from knitdrive._machine.parts import QuasiZeroStiffness
 Floats = NDArray[np.float64]
 
 
+def main_stiffness(qzs: QuasiZeroStiffness) -> float:
+    """N m/rad at zero twist, without the corrector."""
+    return 2 * qzs.main_rate * qzs.main_radius**2
+
+
 def zero_stiffness_rate(qzs: QuasiZeroStiffness) -> float:
     """The corrector's rate in N/m that makes the stiffness vanish at zero twist."""
     lever = qzs.inner_radius * qzs.outer_radius * qzs.corrector_precompression
-    return _main_stiffness(qzs) * _corrector_length(qzs) / lever
+    return main_stiffness(qzs) * _corrector_length(qzs) / lever
 
 
 def corrector_rate(qzs: QuasiZeroStiffness) -> float:
@@ -33,14 +38,23 @@ def torque(qzs: QuasiZeroStiffness, twist: ArrayLike) -> Floats:
     r, half = qzs.main_radius, qzs.half_window
     shorter, longer = _main_lengths(qzs, phi)
     arms = (half * cos - r * sin) / shorter - (half * cos + r * sin) / longer
-    main = _main_stiffness(qzs) * sin + qzs.main_rate * r * (qzs.main_precompression + half) * arms
+    main = main_stiffness(qzs) * sin + qzs.main_rate * r * (qzs.main_precompression + half) * arms
     return np.asarray(main - _corrector_torque(qzs, sin, 2 * np.sin(phi / 2)))
 
 
 def small_angle_torque(qzs: QuasiZeroStiffness, twist: ArrayLike) -> Floats:
     """Torque in N m with the arcs taken for straight lines."""
     phi = np.asarray(twist, dtype=np.float64)
-    return np.asarray(_main_stiffness(qzs) * phi - _corrector_torque(qzs, phi, phi))
+    return np.asarray(main_stiffness(qzs) * phi - _corrector_torque(qzs, phi, phi))
+
+
+def small_angle_stiffness(qzs: QuasiZeroStiffness, twist: ArrayLike) -> Floats:
+    """The slope of `small_angle_torque`, in N m/rad."""
+    radii, fitted = qzs.inner_radius * qzs.outer_radius, _corrector_length(qzs)
+    free = fitted + qzs.corrector_precompression
+    length = np.sqrt(fitted**2 + radii * np.asarray(twist, dtype=np.float64) ** 2)
+    corrector = corrector_rate(qzs) * radii * (free * fitted**2 / length**3 - 1)
+    return np.asarray(main_stiffness(qzs) - corrector)
 
 
 def stiffness(qzs: QuasiZeroStiffness, twist: ArrayLike) -> Floats:
@@ -52,7 +66,7 @@ def stiffness(qzs: QuasiZeroStiffness, twist: ArrayLike) -> Floats:
         r * (half * cos + side * r * sin) ** 2 / length**3 - (r * cos - side * half * sin) / length
         for side, length in zip((-1, 1), _main_lengths(qzs, phi), strict=True)
     )
-    main = _main_stiffness(qzs) * cos + qzs.main_rate * r * (qzs.main_precompression + half) * arms
+    main = main_stiffness(qzs) * cos + qzs.main_rate * r * (qzs.main_precompression + half) * arms
     radii, fitted = qzs.inner_radius * qzs.outer_radius, _corrector_length(qzs)
     free = fitted + qzs.corrector_precompression
     length = np.sqrt(fitted**2 + 2 * radii * (1 - cos))
@@ -72,10 +86,6 @@ def travel(qzs: QuasiZeroStiffness) -> float:
             f"Zero stiffness needs {zero_stiffness_rate(qzs):.4g} N/m."
         )
     return float(twists[peak])
-
-
-def _main_stiffness(qzs: QuasiZeroStiffness) -> float:
-    return 2 * qzs.main_rate * qzs.main_radius**2
 
 
 def _main_lengths(qzs: QuasiZeroStiffness, phi: Floats) -> tuple[Floats, Floats]:

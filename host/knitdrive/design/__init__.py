@@ -1,1 +1,34 @@
-"""Design calculators."""
+"""Calculators for sizing a knitting machine's drive. Every quantity is in SI units.
+
+Bad arguments raise `knitdrive.InputError`, whose message names the argument.
+"""
+
+from knitdrive.design._gears import Gear, GearFactors, SafetyGears, safety_gears
+from knitdrive.design._impact import Impact, belt_snatch, dog_clutch, hammer_blow
+from knitdrive.design._qzs import Isolation, QzsCoupling, QzsPoint, qzs_coupling
+from knitdrive.design._spring import TorsionSpring, torsion_spring
+from knitdrive.design._start import Stage, StagedStart, staged_start
+from knitdrive.design._sweep import Ko2Regression, ko2_regression, sweep_start
+
+__all__ = [
+    "Gear",
+    "GearFactors",
+    "Impact",
+    "Isolation",
+    "Ko2Regression",
+    "QzsCoupling",
+    "QzsPoint",
+    "SafetyGears",
+    "Stage",
+    "StagedStart",
+    "TorsionSpring",
+    "belt_snatch",
+    "dog_clutch",
+    "hammer_blow",
+    "ko2_regression",
+    "qzs_coupling",
+    "safety_gears",
+    "staged_start",
+    "sweep_start",
+    "torsion_spring",
+]
