@@ -19,6 +19,14 @@ _SPELLINGS = (
     (r" +(?=[\^/])", ""),
     (r"^(RPM|r/min|rev/min|1/min|min\^?-1|min⁻¹)$", "rpm"),
 )
+# The bundled files use these, and loading pint takes half a second.
+_COMMON = {
+    ("mm", "m"): 1e-3,
+    ("ms", "s"): 1e-3,
+    ("deg", "rad"): math.tau / 360,
+    ("rpm", "rad/s"): math.tau / 60,
+    ("rpm", "rps"): 1 / 60,
+}
 
 
 def to_unit(value: object, unit: str) -> float:
@@ -43,6 +51,8 @@ def _parse(text: str, unit: str) -> float:
     number, given = float(match[1]), match[2]
     if given in ("", unit):
         return number
+    if factor := _COMMON.get((given, unit)):
+        return float(f"{number * factor:.15g}")
     source, target = _root_units(given), _root_units(unit)
     # Root units keep the radian, so that 50 Hz is never taken for 50 rad/s.
     if source is None or target is None or source.units != target.units:

@@ -34,3 +34,8 @@ def load_machine(name: StrPath) -> Machine:
     machine = Machine._from_tables(data, str(name))
     machine._folder = path.absolute().parent
     return machine
+
+
+def as_machine(machine: Machine | StrPath) -> Machine:
+    """What the public functions take: a machine, its file or its bundled name."""
+    return machine if isinstance(machine, Machine) else load_machine(machine)

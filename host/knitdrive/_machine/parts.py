@@ -69,6 +69,12 @@ class QuasiZeroStiffness(Table):
     corrector_precompression: Length
     corrector_rate: Annotated[float, quantity("N/m", 0, 1e9)] | None = None
 
+    @model_validator(mode="after")
+    def _check_radii(self) -> Self:
+        if self.outer_radius <= self.inner_radius:
+            raise ValueError('"outer_radius" must be larger than "inner_radius"')
+        return self
+
 
 class Link(Table):
     name: Name

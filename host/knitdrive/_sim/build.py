@@ -119,8 +119,8 @@ class _Builder:
     def add_clutches(self) -> None:
         machine = self.machine
         root = machine.masses[0].name
-        fitted = filter(None, (machine.clutch, machine.centrifugal_clutch, machine.flywheel_clutch))
-        near = {each: machine._coupled(root, opened=[each.between]) for each in fitted}
+        kinds = (machine.clutch, machine.centrifugal_clutch, machine.flywheel_clutch)
+        near = {each: machine._coupled(root, [each.between]) for each in kinds if each is not None}
         for clutch in sorted(near, key=lambda each: -len(near[each])):
             far, close = sorted(clutch.between, key=near[clutch].__contains__)
             contact = self._add_contact(self.index[far], self.index[close])

@@ -31,10 +31,10 @@ def spring_curve(link: Link) -> Floats:
 
 def _qzs_spring(qzs: QuasiZeroStiffness, preload: float) -> Floats:
     """The coupling between its end stops. A preload lifts the flat zone to that torque."""
-    from knitdrive.design import _qzs_curve  # late: the calculators are rarely needed here
+    from knitdrive.design._qzs_curve import torque, travel  # late: few machines need it
 
-    twist = np.linspace(-1, 1, _QZS_POINTS) * _qzs_curve.travel(qzs)
-    points = np.column_stack([twist, _qzs_curve.torque(qzs, twist)])
+    twist = np.linspace(-1, 1, _QZS_POINTS) * travel(qzs)
+    points = np.column_stack([twist, torque(qzs, twist)])
     stop = np.array([1.0, _STOP * points[-1, 1] / points[-1, 0]])
     points = np.vstack([points[0] - stop, points, points[-1] + stop])
     if preload:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import as_machine
 from knitdrive._machine.machine import Machine
 from knitdrive._sim.curves import working_stiffness
 from knitdrive._sim.layout import Floats
@@ -25,7 +27,7 @@ def load_paths(machine: Machine) -> Floats:
 
 def steady_torques(machine: Machine) -> Floats:
     """Each link's torque while the machine runs at a constant speed."""
-    return load_paths(machine) @ np.array([mass.friction for mass in machine.masses])
+    return np.asarray(load_paths(machine) @ [mass.friction for mass in machine.masses])
 
 
 def _twists(machine: Machine) -> Floats:
@@ -39,7 +41,7 @@ def _twists(machine: Machine) -> Floats:
 def _eigenvalues(twists: Floats, inertias: Floats, rates: Sequence[float]) -> Floats:
     """Of M⁻¹K, ascending. Posed on the links' twists, which leaves out the rigid modes."""
     weighted = np.sqrt(rates)[:, None] * twists / np.sqrt(inertias)
-    return np.maximum(np.linalg.eigvalsh(weighted @ weighted.T), 0.0)
+    return np.asarray(np.linalg.eigvalsh(weighted @ weighted.T).clip(min=0.0))
 
 
 def fastest_eigenvalue(machine: Machine, rates: Sequence[float]) -> float:
@@ -48,8 +50,13 @@ def fastest_eigenvalue(machine: Machine, rates: Sequence[float]) -> float:
     return float(_eigenvalues(_twists(machine), inertias, rates).max(initial=0.0))
 
 
-def natural_frequencies(machine: Machine) -> list[float]:
-    """Undamped, in Hz and ascending, with clutches locked and each link at its running torque."""
+def natural_frequencies(machine: Machine | StrPath) -> list[float]:
+    """The undamped modes in Hz, ascending, without the rigid one.
+
+    Clutches are locked, linkages have their mean inertia, and a link with a curve has its
+    stiffness at the running torque.
+    """
+    machine = as_machine(machine)
     cut = [link.between for link in machine.links]
     groups = {frozenset(machine._coupled(mass.name, opened=cut)) for mass in machine.masses}
     members = np.array(
