@@ -10,43 +10,44 @@ TICKS_MASK = const(0x3FFFFFFF)
 # Written before each tick.
 S_COUNT = const(0)  # encoder count & COUNT_MASK
 S_INPUTS = const(1)  # IN_ bits, as sampled: the tick debounces them
+S_HOLD = const(2)  # while it is not 0, the machine may not leave standstill
 # A mailbox: write the arguments, then S_COMMAND. The tick clears it.
-S_COMMAND = const(2)
-S_TRIP = const(3)  # F_ bits to latch; needs no command, and the tick clears it
-S_PROBE_MOTOR = const(4)  # commands of an experiment, in FULL
-S_PROBE_CLUTCH = const(5)
-S_PROBE_BRAKE = const(6)
-S_PROBE_TICKS = const(7)  # at most PROBE_TICKS
+S_COMMAND = const(3)
+S_TRIP = const(4)  # F_ bits to latch; needs no command, and the tick clears it
+S_PROBE_MOTOR = const(5)  # commands of an experiment, in FULL
+S_PROBE_CLUTCH = const(6)
+S_PROBE_BRAKE = const(7)
+S_PROBE_TICKS = const(8)  # at most PROBE_TICKS
 
 # Commands, in FULL. Coil commands exceed it by up to the coil's overdrive.
-S_MOTOR = const(8)  # an inverter's torque, from -FULL; 0 or FULL for a mains motor
-S_CLUTCH1 = const(9)
-S_CLUTCH2 = const(10)
-S_BRAKE = const(11)  # the coil's command: on a spring-applied brake, 0 brakes fully
-S_AUX = const(12)  # the flywheel's clutch coil, or FULL to select a motor's low-speed winding
-S_CONTACTOR = const(13)  # 0 or 1: the mains contactor, or the inverter's enable
-S_LAMP = const(14)  # 0 or 1
+S_MOTOR = const(9)  # an inverter's torque, from -FULL; 0 or FULL for a mains motor
+S_CLUTCH1 = const(10)
+S_CLUTCH2 = const(11)
+S_BRAKE = const(12)  # the coil's command: on a spring-applied brake, 0 brakes fully
+S_AUX = const(13)  # the flywheel's clutch coil, or FULL to select a motor's low-speed winding
+S_CONTACTOR = const(14)  # 0 or 1: the mains contactor, or the inverter's enable
+S_LAMP = const(15)  # 0 or 1
 
 # For display.
-S_STATE = const(15)
-S_FAULTS = const(16)  # latched F_ bits
-S_WARNINGS = const(17)  # W_ bits
-S_REFUSAL = const(18)  # R_ code: why the last command to move was refused
-S_STEP = const(19)  # encoder counts in this tick
-S_SPEED = const(20)  # measured, in ONE
-S_REFERENCE = const(21)  # the speed that the profile asks for, in ONE
-S_HEAT = const(22)  # the clutch's heat, in ONE of its limit
-S_ANGLE = const(23)  # the main shaft's angle from the index, in ONE per turn; -1 until it is seen
-S_TICKS = const(24)  # wraps at TICKS_MASK
-S_STARTS = const(25)  # accepted commands to move; wraps at COUNT_MASK
+S_STATE = const(16)
+S_FAULTS = const(17)  # latched F_ bits
+S_WARNINGS = const(18)  # W_ bits
+S_REFUSAL = const(19)  # R_ code: why the last command to move was refused
+S_STEP = const(20)  # encoder counts in this tick
+S_SPEED = const(21)  # measured, in ONE
+S_REFERENCE = const(22)  # the speed that the profile asks for, in ONE
+S_HEAT = const(23)  # the clutch's heat, in ONE of its limit
+S_ANGLE = const(24)  # the main shaft's angle from the index, in ONE per turn; -1 until it is seen
+S_TICKS = const(25)  # wraps at TICKS_MASK
+S_STARTS = const(26)  # accepted commands to move; wraps at COUNT_MASK
 
 # The stop in progress or, once S_STOPS has stepped, the last one.
-S_STOPS = const(26)  # finished stops; wraps at COUNT_MASK
-S_STOP_CAUSE = const(27)  # F_ bits; 0 for an ordinary stop
-S_STOP_SPEED = const(28)  # at its beginning, in ONE
-S_STOP_TICKS = const(29)
-S_STOP_COUNTS = const(30)  # the knitting mass's estimated travel, in encoder counts
-SIGNALS = const(31)
+S_STOPS = const(27)  # finished stops; wraps at COUNT_MASK
+S_STOP_CAUSE = const(28)  # F_ bits; 0 for an ordinary stop
+S_STOP_SPEED = const(29)  # at its beginning, in ONE
+S_STOP_TICKS = const(30)
+S_STOP_COUNTS = const(31)  # the knitting mass's estimated travel, in encoder counts
+SIGNALS = const(32)
 
 IN_START = const(1)
 IN_STOP = const(2)  # at standstill it also resets faults
@@ -128,6 +129,7 @@ R_STOP_HELD = const(4)
 R_CLUTCH_HOT = const(5)
 R_TOO_FAST = const(6)
 R_UNSUPPORTED = const(7)
+R_BUSY = const(8)
 REFUSAL_NAMES = (
     "",
     "the drive has no valid parameters",
@@ -137,4 +139,5 @@ REFUSAL_NAMES = (
     "another start would overheat the clutch",
     "the brake cannot protect that speed",
     "this machine cannot do that",
+    "the drive is writing its flash",
 )

@@ -1,0 +1,1 @@
+"""Parameters for a machine: planned from its file, and kept in files."""
