@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from knitdrive._errors import InputError
 from knitdrive.linkage._kinematics import Motion, at_point, solve_motion
 from knitdrive.linkage._model import Link, Linkage, Reals, Vectors, cross, dot
 
@@ -28,14 +29,19 @@ class Forces:
     inertia: Reals
     inertia_slope: Reals
 
+    def reaction(self, joint: str) -> Reals:
+        """At each crank angle, the largest force in N between a joint's pin and any one link."""
+        sizes = [abs(forces[joint]) for forces in self.reactions.values() if joint in forces]
+        if not sizes:
+            raise InputError(f'no link has a joint called "{joint}".')
+        largest: Reals = np.max(sizes, axis=0)
+        return largest
+
     @property
     def peak_reactions(self) -> dict[str, float]:
-        """By joint, the largest force in N between its pin and any one link."""
-        peaks = dict.fromkeys(self.motion.position, 0.0)
-        for forces in self.reactions.values():
-            for joint, force in forces.items():
-                peaks[joint] = max(peaks[joint], float(abs(force).max()))
-        return peaks
+        """The largest `reaction` of each joint, in N."""
+        joints = dict.fromkeys(joint for forces in self.reactions.values() for joint in forces)
+        return {joint: float(self.reaction(joint).max()) for joint in joints}
 
     @property
     def power_error(self) -> float:

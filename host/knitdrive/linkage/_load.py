@@ -25,11 +25,12 @@ def load_linkage(name: StrPath) -> Linkage:
     Raises:
         InputError: The file is wrong, or the linkage cannot assemble or passes a dead point.
     """
-    return _parse(read_text(find_file(name, BUNDLED, "linkage")), str(name))
+    path = find_file(name, BUNDLED, "linkage")
+    return _parse(read_text(path), path, str(name))
 
 
 @lru_cache(maxsize=32)  # tuning builds the same machine thousands of times
-def _parse(text: str, source: str) -> Linkage:
+def _parse(text: str, path: Path, source: str) -> Linkage:
     file = validate(LinkageFile, parse_toml(text, source), source)
     builder = _Builder(file, source)
     for joint in file.joints:
@@ -39,6 +40,7 @@ def _parse(text: str, source: str) -> Linkage:
     linkage = Linkage(
         file.name or source,
         file.speed,
+        path,
         builder.pivots,
         builder.links,
         -1 if file.crank.turns == "clockwise" else 1,

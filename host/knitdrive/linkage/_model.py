@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ class Linkage:
 
     name: str
     speed: float
+    _path: Path
     _pivots: Mapping[str, complex]
     _links: Mapping[str, Link]  # the crank comes first
     _sense: int  # +1 if the crank turns counterclockwise

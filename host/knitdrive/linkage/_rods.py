@@ -1,12 +1,14 @@
 """The strength of a straight rod that is pinned at both ends."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from knitdrive._errors import InputError, suggest
+from knitdrive._io.units import to_unit
 from knitdrive.linkage._forces import solve_forces
 from knitdrive.linkage._model import Link, Linkage, cross, dot
 
@@ -53,6 +55,22 @@ class Section:
         _check_range(1e-4, 1, "m", depth=depth, width=width)
         area = depth * width
         return cls(area, area * depth**2 / 12, area * min(depth, width) ** 2 / 12, depth)
+
+
+def parse_section(text: str) -> Section:
+    """A section from "round:12", "tube:20x16" or "rectangle:20x8", in mm unless a unit follows."""
+    match = re.fullmatch(r"([a-z]+)[:\s]*(.*?)\s*([a-z]*)", text.strip().lower()[:200])
+    shape, sizes, unit = match.groups() if match else ("", "", "")
+    parts = re.split("[x×х]", sizes)  # the last is Cyrillic
+    if (shape, len(parts)) not in (("round", 1), ("tube", 2), ("rectangle", 2)):
+        raise InputError(
+            "write round:DIAMETER, tube:DIAMETERxBORE or rectangle:DEPTHxWIDTH, in mm."
+        )
+    metres = [
+        to_unit(part if part.strip()[-1:].isalpha() else f"{part} {unit or 'mm'}", "m")
+        for part in parts
+    ]
+    return Section.rectangle(*metres) if shape == "rectangle" else Section.round(*metres)
 
 
 @dataclass(frozen=True)

@@ -41,9 +41,10 @@ class Timing:
 def find_timing(linkage: Linkage, *, dwell_tolerance: float = DWELL_TOLERANCE) -> Timing:
     """Find the stroke and the dwells.
 
-    A dwell runs from the first to the last of successive turning points that lie within
-    `dwell_tolerance`, a share of the stroke. An output that rests without turning back dwells
-    while its speed is under 5 % of its peak. Either kind lasts at least 20°.
+    Successive turning points within `dwell_tolerance`, a share of the stroke, make a dwell. If the
+    output then goes back, it runs from the first of them to the last. If the output goes on, it
+    lasts while the output is between their levels. An output that rests without such a ripple
+    dwells while its speed is under 5 % of its peak. Every dwell lasts at least 20°.
     """
     if not 0 <= dwell_tolerance <= 0.5:
         raise InputError(f"dwell_tolerance: must be from 0 to 0.5, not {dwell_tolerance:g}.")
@@ -52,7 +53,7 @@ def find_timing(linkage: Linkage, *, dwell_tolerance: float = DWELL_TOLERANCE) -
     levels = solve_motion(linkage, turning).travel
     stroke = float(np.ptp(levels))
     band = dwell_tolerance * stroke
-    dwells = list(_ripples(turning, levels, band))
+    dwells = list(_ripples(linkage, turning, levels, band))
     dwells += [
         rest
         for rest in _rests(linkage, motion, band)
@@ -83,7 +84,7 @@ def _holds(span: Span, angle: float) -> bool:
     return (angle - span[0]) % math.tau <= span[1] - span[0]
 
 
-def _ripples(turning: Reals, levels: Reals, band: float) -> Iterator[Span]:
+def _ripples(linkage: Linkage, turning: Reals, levels: Reals, band: float) -> Iterator[Span]:
     """Runs of turning points that stay within `band`."""
     # Starting after the longest move keeps a run that spans angle 0 in one piece.
     order = np.roll(np.arange(len(levels)), -int(abs(levels - np.roll(levels, 1)).argmax()))
@@ -94,7 +95,20 @@ def _ripples(turning: Reals, levels: Reals, band: float) -> Iterator[Span]:
         else:
             runs.append([index])
     for run in runs:
-        yield from _if_long(turning[run[0]], turning[run[-1]])
+        start, end = turning[run[0]], turning[run[-1]]
+        if len(run) % 2 == 0:  # the output leaves the way it was going
+            before, after = turning[run[0] - 1], turning[(run[-1] + 1) % len(turning)]
+            start = _leaving(linkage, start, -((start - before) % math.tau), levels[run])
+            end = _leaving(linkage, end, (after - end) % math.tau, levels[run])
+        yield from _if_long(start % math.tau, end)
+
+
+def _leaving(linkage: Linkage, angle: float, move: float, levels: Reals) -> float:
+    """Where a one-way move from the turning point at `angle` passes the last of `levels`."""
+    angles = np.linspace(angle, angle + move, STEPS)
+    travel = solve_motion(linkage, angles).travel
+    way = np.sign(travel[-1] - travel[0])
+    return float(np.interp((way * levels).max(), way * travel, angles))
 
 
 def _rests(linkage: Linkage, motion: Motion, band: float) -> Iterator[Span]:
