@@ -111,7 +111,7 @@ class _Writer:
         return f"s[{self.rng.choice(self.hot)}]"
 
     def test(self, names, depth):
-        kind = self.rng.randrange(6 if depth else 3)
+        kind = self.rng.randrange(7 if depth else 3)
         if kind == 0:
             return f"{self.value(names, 1)} & {self.rng.choice([1, 256, 1 << 30])}"
         if kind < 3:
@@ -119,6 +119,8 @@ class _Writer:
             return f"{self.value(names, 1)} {op} {self.rng.choice(['0', self.value(names, 1)])}"
         if kind == 3:
             return f"not ({self.test(names, depth - 1)})"
+        if kind == 4:
+            return "({} if {} else {})".format(*(self.test(names, depth - 1) for _ in range(3)))
         operands = [self.test(names, depth - 1) for _ in range(self.rng.randint(2, 3))]
         return "(" + self.rng.choice([" and ", " or "]).join(operands) + ")"
 

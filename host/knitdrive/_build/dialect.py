@@ -183,6 +183,10 @@ class _Reader:
                 return _at(node, ast.UnaryOp(ast.Not(), self.condition(operand)))
             case ast.Compare(left, [op], [right]) if type(op) in COMPARISONS:
                 return _at(node, ast.Compare(self.value(left), [op], [self.value(right)]))
+            case ast.IfExp(test, then, otherwise):
+                yes, no = ast.Constant(1), ast.Constant(0)
+                flags = (ast.IfExp(self.condition(each), yes, no) for each in (then, otherwise))
+                return _at(node, ast.IfExp(self.condition(test), next(flags), next(flags)))
         return self.value(node)
 
     def value(self, node: ast.expr) -> ast.expr:
