@@ -58,6 +58,11 @@ def test_constants_are_folded_and_what_only_the_desktop_reads_is_dropped():
     ]
 
 
+def test_the_firmware_keeps_its_relative_imports():
+    source = "from .slots import S_OUT\nfrom . import server\n"
+    assert slim(source) == source
+
+
 def test_viper_in_the_firmware_gets_the_same_workarounds_as_the_tick():
     pytest.importorskip("micropython_unix")
     script = """

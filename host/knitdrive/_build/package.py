@@ -88,9 +88,10 @@ class Package:
     def imported(self, module: Module, node: ast.ImportFrom) -> str | None:
         """The x of `from knitcore.x import ...`; None for any other import."""
         parent, _, name = (node.module or "").partition(".")
-        if node.level or any(alias.name == "*" for alias in node.names):
+        relative = node.level and module.file.startswith(f"{PACKAGE}/")
+        if relative or any(alias.name == "*" for alias in node.names):
             raise BuildError(module.file, node.lineno, "import by full name, and without *")
-        if parent != PACKAGE or not name:
+        if node.level or parent != PACKAGE or not name:
             return None
         if name not in self.sources:
             raise BuildError(module.file, node.lineno, f"there is no module {node.module}")
