@@ -26,7 +26,7 @@ KEPT_AS_A_CALL = """
 def faults(body, before=""):
     """s[0] is an input, the firmware reads s[1], and s has ten slots."""
     program = read_tick(package_of(control=tick_of(body, before)))
-    return prove(program, [K], {0: SMALL_INT}, 10, boxed_slots=[1]).faults
+    return prove(program, [K], {0: SMALL_INT}, 10, boxed_slots=range(1, 2)).faults
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import ast
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from dataclasses import dataclass
+from functools import reduce
 
 from knitdrive._build.dialect import ARRAYS, BUILTINS, ENTRY, callees
 from knitdrive._build.inline import inline
@@ -36,19 +37,20 @@ class Proof:
     reached: set  # (file, line) of each statement that can run
 
 
-def prove(program, coefficient_sets, inputs, state_size, boxed_slots=()):
+def prove(program, coefficient_sets, inputs, state_size, boxed_slots=range(0)):
     """`coefficient_sets` holds lists of (low, high) by slot; k may change set between ticks.
 
-    `inputs` maps slots to what the world may write there. `boxed_slots` must stay small ints.
+    `inputs` maps slots to what the world may write there.
+    `boxed_slots` is the range that must hold small ints.
     """
     sets = [[Interval(*each) for each in ranges] for ranges in coefficient_sets]
     boot = [ZERO.join(Interval(*inputs.get(slot, ZERO))) for slot in range(state_size)]
-    ticks = _Tick(program, set(boxed_slots))
+    ticks = _Tick(program, boxed_slots)
 
     def after(state):
         ticks.faults, ticks.reached, result = {}, set(), list(boot)
         for k in sets:
-            for slot, value in ticks.run(k, state).items():
+            for slot, value in ticks.run(k, state):
                 result[slot] = result[slot].join(value)
         return result
 
@@ -92,29 +94,48 @@ def _widen(state, after, thresholds):
     return state
 
 
+@dataclass
 class _Path:
     """What is known at one point of the tick. None in its place means that nothing gets there."""
 
-    def __init__(self, known=(), written=()):
-        # By term: (array, slot), (function, local), or (operator, term, term) for a difference.
-        self.known = dict(known)
-        self.written = dict(written)  # by slot of s, leaving out the paths that did not write it
+    known: dict  # by term: (array, slot) or (function, local)
+    differences: dict  # by pair of terms
+    written: dict  # by slot of s, leaving out the paths that did not write it
+    scattered: dict  # by range of slots, of which one has been written
 
     def copy(self):
-        return _Path(self.known, self.written)
+        return _Path(*(dict(each) for each in vars(self).values()))
+
+    def become(self, other):
+        vars(self).update(vars(other))
 
     def set(self, term, value):
-        for stale in [each for each in self.known if len(each) == 3 and term in each]:
-            del self.known[stale]
+        for stale in [pair for pair in self.differences if term in pair]:
+            del self.differences[stale]
         self.known[term] = value
 
 
 def _join(a, b):
     if a is None or b is None:
         return a or b
-    known = {term: value.join(b.known[term]) for term, value in a.known.items() if term in b.known}
-    written = b.written | {slot: new.join(b.written.get(slot)) for slot, new in a.written.items()}
-    return _Path(known, written)
+    return _Path(
+        _in_both(a.known, b.known),
+        _in_both(a.differences, b.differences),
+        _in_either(a.written, b.written),
+        _in_either(a.scattered, b.scattered),
+    )
+
+
+def _in_both(a, b):
+    return {key: x if x is b[key] else x.join(b[key]) for key, x in a.items() if key in b}
+
+
+def _in_either(a, b):
+    return b | {key: x.join(b.get(key)) for key, x in a.items() if x is not b.get(key)}
+
+
+def _overlap(a, b):
+    return max(a.start, b.start) < min(a.stop, b.stop)
 
 
 class _Tick:
@@ -127,9 +148,9 @@ class _Tick:
     def run(self, k, s):
         """The values that one tick can leave in the slots that it writes."""
         self.arrays = {"k": k, "s": s}
-        path = _Path()
-        self.enter(self.program[ENTRY], path)
-        return path.written
+        self.enter(self.program[ENTRY], path := _Path({}, {}, {}, {}))
+        yield from path.written.items()
+        yield from ((slot, value) for slots, value in path.scattered.items() for slot in slots)
 
     def require(self, node, value, allowed, what):
         if not allowed.holds(value):
@@ -144,7 +165,8 @@ class _Tick:
         self.function, self.exit, self.result = function, None, None
         end = self.block(function.body, path.copy())
         end, result = _join(end, self.exit) or path, self.result or ZERO
-        path.known, path.written = end.known, end.written
+        path.become(end)
+        path.known = {term: x for term, x in end.known.items() if term[0] != function.name}
         self.function, self.exit, self.result = outer
         return result
 
@@ -191,18 +213,26 @@ class _Tick:
         index = self.require(node.slice, self.value(node.slice, path), size, "leaves its array")
         return range(index.low, index.high + 1)
 
-    def load(self, array, slot, path):
-        written = path.written.get(slot) if array == "s" else None
-        return path.known.get((array, slot)) or self.arrays[array][slot].join(written)
+    def load(self, array, slots, path):
+        if len(slots) == 1 and (known := path.known.get((array, slots[0]))):
+            return known
+        values = set(self.arrays[array][slots.start : slots.stop])
+        if array == "s":
+            values.update(path.written[slot] for slot in path.written.keys() & slots)
+            values.update(x for span, x in path.scattered.items() if _overlap(span, slots))
+        return reduce(Interval.join, values)
 
     def store(self, target, node, path):
         value, slots = self.value(node, path), self.slots(target, path)
-        if not self.boxed_slots.isdisjoint(slots):
+        if _overlap(self.boxed_slots, slots):
             self.require(node, value, SMALL_INT, "would be allocated when the firmware reads it")
-        for slot in slots:
-            sure = len(slots) == 1  # otherwise the slot may also keep what it had
-            path.written[slot] = value if sure else value.join(path.written.get(slot))
-            path.set(("s", slot), value if sure else value.join(self.load("s", slot, path)))
+        if len(slots) == 1:
+            path.written[slots[0]] = value
+            path.set(("s", slots[0]), value)
+            return
+        path.scattered[slots] = value.join(path.scattered.get(slots))
+        path.known = {t: x for t, x in path.known.items() if t[0] != "s" or t[1] not in slots}
+        path.differences = {}
 
     def term(self, node):
         match node:
@@ -219,8 +249,7 @@ class _Tick:
             case ast.Name():
                 return path.known[self.term(node)]
             case ast.Subscript(ast.Name(array)):
-                values = [self.load(array, slot, path) for slot in self.slots(node, path)]
-                return Interval(min(v.low for v in values), max(v.high for v in values))
+                return self.load(array, self.slots(node, path), path)
             case ast.BinOp():
                 return self.require(node, self.operation(node, path), WORD, "overflows")
             case ast.IfExp(test, then, otherwise):
@@ -228,7 +257,7 @@ class _Tick:
                 for branch, side in zip((then, otherwise), self.split(test, path), strict=True):
                     if side is not None:
                         result, end = self.value(branch, side).join(result), _join(end, side)
-                path.known, path.written = (end or path).known, (end or path).written
+                path.become(end or path)
                 return result or ZERO
             case ast.Call(ast.Name(name), arguments) if name in BUILTINS:
                 values = [self.value(each, path) for each in arguments]
@@ -252,7 +281,8 @@ class _Tick:
         if op is ast.Mult and left is not None and left == right:
             a = b = absolute(a)
         result = calculate(op, a, b)
-        return result.meet(path.known.get((op, left, right), result)) or result
+        difference = path.differences.get((left, right)) if op is ast.Sub else None
+        return result.meet(difference or result) or result
 
     def split(self, test, path):
         """The path where `test` holds, and the one where it does not."""
@@ -283,7 +313,7 @@ class _Tick:
         if gap is None:
             return None
         if (x := self.term(left)) and (y := self.term(right)):
-            path.known[ast.Sub, x, y], path.known[ast.Sub, y, x] = gap, negative(gap)
+            path.differences[x, y], path.differences[y, x] = gap, negative(gap)
         path = self.narrow(path, left, calculate(ast.Add, b, gap))
         return path and self.narrow(path, right, calculate(ast.Sub, a, gap))
 

@@ -1,0 +1,39 @@
+"""The real controller keeps to 32 bits for any parameters that the table allows."""
+
+import ast
+
+import pytest
+
+from knitcore.ranges import RANGES
+from knitcore.signals import S_COUNT, S_MOTOR, SIGNALS
+from knitcore.sizes import K_SIZE, S_SIZE
+from knitdrive._build.dialect import read_tick
+from knitdrive._build.package import Package, walk
+from support.intervals import SMALL_INT
+from support.range_proof import prove
+
+
+@pytest.fixture(scope="module")
+def program():
+    return read_tick(Package())
+
+
+@pytest.fixture(scope="module")
+def proof(program):
+    coefficient_sets = [[RANGES[slot] for slot in range(K_SIZE)], [(0, 0)] * K_SIZE]
+    inputs = dict.fromkeys(range(S_COUNT, S_MOTOR), SMALL_INT)
+    return prove(program, coefficient_sets, inputs, S_SIZE, boxed_slots=range(SIGNALS))
+
+
+def test_no_overflow_allocation_stray_index_bad_shift_or_division_by_zero_can_happen(proof):
+    assert not proof.faults, "\n".join(proof.faults)
+
+
+def test_the_proof_reaches_every_statement(program, proof):
+    statements = {
+        (function.file, node.lineno)
+        for function in program.values()
+        for node in walk(*function.body)
+        if isinstance(node, ast.stmt)
+    }
+    assert statements - proof.reached == set()
