@@ -14,6 +14,14 @@ from knitdrive._errors import InputError, KnitdriveError
 
 WORD_BITS = 8 * struct.calcsize("P")
 _MODULE = "micropython_unix"
+# Left to itself, this port prints a traceback on standard output, where it would pass for a reply.
+_LAUNCHER = """
+import sys
+try:
+    import script
+except BaseException as error:
+    sys.print_exception(error, sys.stderr)
+"""
 
 
 class Interpreter:
@@ -45,13 +53,13 @@ def run_script(script: str, sources: Mapping[str, str]) -> Iterator[Interpreter]
     # On 64-bit ARM the port has no viper, and runs the same functions as bytecode.
     has_viper = platform.machine().lower() not in ("arm64", "aarch64")
     with tempfile.TemporaryDirectory(prefix="knitdrive-") as folder:
-        for name, source in {**sources, "script.py": script}.items():
+        for name, source in {**sources, "script.py": script, "main.py": _LAUNCHER}.items():
             path = Path(folder, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             text = source if has_viper else _as_bytecode(source)
             path.write_text(text, encoding="utf-8")
         pipe = subprocess.PIPE
-        command = [sys.executable, "-m", _MODULE, "script.py"]
+        command = [sys.executable, "-m", _MODULE, "main.py"]
         process = subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe)
         try:
             yield Interpreter(process)

@@ -1,0 +1,99 @@
+"""Random parameter sets, and random days in the controller's life, to replay on other runtimes."""
+
+import math
+import random
+from dataclasses import dataclass
+
+import numpy as np
+
+from knitcore import signals as sig
+from knitcore.derive import derive
+from knitcore.parameters import INDEX, PARAMETERS, ParameterError
+from knitcore.sizes import S_SIZE
+from knitcore.slots import CLUTCH, INVERTER, K_STEP
+from knitdrive._sim.loop import control_tick
+
+INPUTS = sig.S_MOTOR  # the slots before it are the world's to write
+MODES = PARAMETERS[INDEX["start_mode"]].high + 1
+# Short stages, so that a second or two of ticks passes through all of them.
+BRISK = {"tension_time": 10, "tension_ramp": 10, "ramp_time": 80, "stop_ramp_time": 64}
+BRISK |= {"smooth_time_1": 9, "smooth_time_2": 5, "still_time": 10, "debounce_time": 2}
+BRISK |= {"inertia": 20_000, "brake_inertia": 15_000, "jog_speed": 300}
+
+
+def draw(rng, parameter):
+    """One end of its range, or anything between on a logarithmic scale."""
+    span = parameter.high - parameter.low
+    between = parameter.low + int(math.exp(rng.uniform(0, math.log(span + 2)))) - 1
+    return rng.choice([parameter.low, parameter.high, between, between])
+
+
+def random_raw(rng, share, **usual):
+    """A set in which `share` of the values are drawn. It may well not hang together."""
+    return [
+        draw(rng, each) if rng.random() < share else usual.get(each.name, each.default)
+        for each in PARAMETERS
+    ]
+
+
+def valid_raw(rng, share, mode):
+    """The same, with drawn values put back one by one until derive() accepts the set."""
+    usual = BRISK | {"start_mode": mode}
+    if mode != INVERTER:
+        usual |= {"speed": 900, "motor_speed": 900, "run_up_time": 5}
+    if mode == CLUTCH or rng.random() < 0.3:
+        usual |= {"clutch_torque_1": 30_000, "clutch_torque_2": 25_000}
+    if mode <= CLUTCH:
+        usual |= {"shaft_ratio": 100_000, "position_stop": 1, "ripple_torque_2": 3000}
+    base, raw = random_raw(rng, 0, **usual), random_raw(rng, share, **usual)
+    raw[INDEX["start_mode"]] = mode
+    while True:
+        try:
+            derive(raw)
+            return raw
+        except ParameterError as error:
+            changed = [at for at, value in enumerate(raw) if value != base[at]]
+            at = INDEX[error.name] if INDEX[error.name] in changed else rng.choice(changed)
+            raw[at] = base[at]
+
+
+@dataclass
+class Scenario:
+    raw: list
+    k: np.ndarray
+    inputs: np.ndarray  # a row of the first INPUTS slots before each tick
+    states: np.ndarray  # the desktop's whole state after each tick
+
+
+def scenario(seed, ticks=1500):
+    """The encoder roughly follows the reference; now and then, anything else can happen."""
+    rng = random.Random(seed)
+    raw = valid_raw(rng, rng.choice([0, 0.1, 0.3, 1]), rng.choice([INVERTER, seed % MODES]))
+    k, s = np.array(derive(raw), np.int32), np.zeros(S_SIZE, np.int32)
+    counts_per_speed = 2.0 ** int(k[K_STEP + 1]) / int(k[K_STEP])
+    per_turn = raw[INDEX["counts_per_turn"]]
+    inputs, states = [], []
+    position, speed, switches = 0.0, 0.0, sig.IN_HEALTHY
+    for _ in range(ticks):
+        state = s[sig.S_STATE]
+        wanted = int(s[sig.S_REFERENCE]) + 150 * (sig.TENSION < state < sig.RUNNING)
+        speed += (wanted - speed) * 0.7
+        before, position = position, position + speed * counts_per_speed
+        if rng.random() < 0.001:
+            position += rng.choice([-1, 1]) * 2 ** rng.uniform(0, 15)
+        if rng.random() < (0.2 if switches != sig.IN_HEALTHY else 0.003):
+            switches = sig.IN_HEALTHY ^ (switches == sig.IN_HEALTHY) << rng.randrange(6)
+        s[sig.S_COUNT] = int(position) & sig.COUNT_MASK
+        s[sig.S_INPUTS] = switches | sig.IN_INDEX * (before // per_turn != position // per_turn)
+        s[sig.S_HOLD] = rng.random() < 0.05
+        if rng.random() < (0.2 if state <= sig.FAULT else 0.004):
+            s[sig.S_COMMAND] = rng.choice([sig.CMD_START, sig.CMD_STOP, *range(sig.CMD_PROBE + 1)])
+            s[sig.S_PROBE_MOTOR : INPUTS] = [
+                rng.choice([0, rng.randint(-5000, 5000), 1 - 2**30]) for _ in range(3)
+            ] + [rng.randint(0, 60)]
+        if rng.random() < 0.0005:
+            s[rng.randrange(INPUTS)] = rng.randint(-(2**30), 2**30 - 1)
+        inputs.append(s[:INPUTS].copy())
+        control_tick(k, s)
+        states.append(s.copy())
+    return Scenario(raw, k, np.array(inputs), np.array(states))
