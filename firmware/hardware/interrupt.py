@@ -1,0 +1,368 @@
+"""The 1 kHz hard interrupt: read the pins, run the controller, write the pins, feed the watchdog.
+
+It goes straight to the registers, through a table that `Ticker` fills. Viper words never become
+Python objects, so nothing here allocates, however large a count or a clock grows.
+"""
+
+import time
+from array import array
+
+import micropython
+from micropython import const
+from rp2 import StateMachine
+from uctypes import addressof
+
+import machine
+from drive.scope import sample
+from hardware import chip, programs
+from knitcore.control import tick
+from knitcore.signals import (
+    COUNT_MASK,
+    F_FIRMWARE,
+    FAULT,
+    FULL,
+    IN_EMERGENCY_OK,
+    IN_GUARD_OK,
+    IN_INDEX,
+    IN_JOG,
+    IN_START,
+    IN_STOP,
+    IN_YARN_OK,
+    S_AUX,
+    S_BRAKE,
+    S_CLUTCH1,
+    S_CLUTCH2,
+    S_CONTACTOR,
+    S_COUNT,
+    S_INPUTS,
+    S_LAMP,
+    S_MOTOR,
+    S_STATE,
+    S_TRIP,
+)
+from machine import Pin
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from drive.service import Service
+    from knitcore.compat import ptr32 as Words
+
+    Routine = Callable[[Any, Any], None]
+
+    def ptr32(address_or_buffer: object) -> Words: ...
+
+
+_LATE_US = const(1500)  # between two ticks
+_LONG_US = const(800)  # inside one
+_SILENCE_MS = const(5)  # without a tick: halt
+_STALLED_TICKS = const(500)  # without a pass of the main loop: stop the machine
+_DEAD_TICKS = const(3000)  # and then let the watchdog bite
+_MOVING_TIMEOUT_MS = const(100)
+_STANDING_TIMEOUT_MS = const(1000)  # erasing a flash sector can keep interrupts off for 400 ms
+
+_LATE = const(1)
+_LONG = const(2)
+_STALLED = const(3)
+_COMPLAINTS = ("", "a tick came late", "a tick took too long", "the main loop stalled")
+
+# The table: first what changes, then addresses and masks.
+_BEGAN = const(0)
+_LOST = const(1)
+_WORST = const(2)
+_COMPLAINT = const(3)
+_UNSEEN = const(4)  # ticks since the main loop's last pass
+_HALTED = const(5)
+_COUNT = const(6)
+_STATE = const(7)
+_SCOPE = const(8)
+_HALT_COMMANDS = const(9)
+_CLOCK = const(10)
+_PIO = const(11)
+_GPIO_IN = const(12)
+_GPIO_OUT = const(13)
+_GPIO_XOR = const(14)
+_WATCHDOG = const(15)
+_MOVING_LOAD = const(16)
+_STANDING_LOAD = const(17)
+_INDEX_EVENTS = const(18)
+_INDEX_EDGE = const(19)
+_ACTIVE_LOW = const(20)
+_CONTACTOR = const(21)
+_LAMP = const(22)
+_SIGN = const(23)
+_SWITCHED = const(24)
+_INPUTS_BEGIN = const(25)
+_INPUTS_END = const(26)
+_ROWS_END = const(27)
+_SLOTS = const(28)
+
+# The rows: a (pin mask, IN_ bit) for each input, and then these for each PWM output.
+_SLOT = const(0)
+_FULL_SCALE = const(1)
+_GAIN = const(2)
+_PERIOD = const(3)
+_INVERTED = const(4)
+_REGISTER = const(5)
+_SHIFT = const(6)
+_ROW_BYTES = const(28)
+_GAIN_BITS = const(14)  # a period is below 2**16, so command * gain stays below 2**30
+
+# Words from the base of a PIO block, and what the tick has state machines 1 and 2 execute.
+_RX_FIFO_A = const(9)
+_RX_FIFO_B = const(10)
+_EXECUTE_A = const(60)
+_EXECUTE_B = const(66)
+_IN_X_16 = const(0x4030)
+_IN_Y_16 = const(0x4050)
+
+_table = array("i", bytes(4 * _SLOTS))
+_halt_commands = array("i", bytes(4 * (S_LAMP + 1)))
+_failure: "list[BaseException | None]" = [None]
+_error: "BaseException | None" = None
+
+
+def _make_handler(
+    address: int, coefficients: "list[Any]", tick: "Routine", sample: "Routine"
+) -> "Callable[[object], None]":
+    """Looking a global up costs up to 800 cycles, and a closed-over name 5. A fifth such name
+    would make every call allocate."""
+
+    @micropython.viper
+    def on_tick(_: object) -> None:
+        global _error  # viper cannot bind an exception to a local
+        table = ptr32(int(address))
+        s = ptr32(table[_STATE])
+        began = ptr32(table[_CLOCK])[0]
+        pio = ptr32(table[_PIO])
+        pio[_EXECUTE_A] = _IN_X_16
+        pio[_EXECUTE_A] = _IN_Y_16
+        pio[_EXECUTE_B] = _IN_X_16
+        pio[_EXECUTE_B] = _IN_Y_16
+
+        active = ptr32(table[_GPIO_IN])[0] ^ table[_ACTIVE_LOW]
+        inputs = 0
+        at = table[_INPUTS_BEGIN]
+        while at < table[_INPUTS_END]:
+            row = ptr32(at)
+            if active & row[0]:
+                inputs |= row[1]
+            at += 8
+        # The chip latches edges even with their interrupt off: a pulse of any length counts once.
+        events = ptr32(table[_INDEX_EVENTS])
+        if events[0] & table[_INDEX_EDGE]:
+            events[0] = table[_INDEX_EDGE]
+            inputs |= IN_INDEX
+        s[S_INPUTS] = inputs
+
+        a = pio[_RX_FIFO_A]
+        b = pio[_RX_FIFO_B]
+        count = (a - (a >> 16) - b + (b >> 16)) & COUNT_MASK
+        s[S_COUNT] = count
+        table[_COUNT] = count
+
+        gap = began - table[_BEGAN]
+        table[_BEGAN] = began
+        if gap > _LATE_US and s[S_STATE] > FAULT:  # at standstill, flash writes make gaps
+            table[_LOST] += (gap - 500) // 1000
+            table[_COMPLAINT] = _LATE
+        table[_UNSEEN] += 1
+        if table[_UNSEEN] > _STALLED_TICKS:
+            table[_COMPLAINT] = _STALLED
+        if table[_COMPLAINT]:
+            s[S_TRIP] |= F_FIRMWARE
+
+        # Left uncaught, an exception would end the interrupts with the motor still on.
+        try:
+            if not table[_HALTED]:
+                tick(coefficients[0], table[_STATE])
+        except BaseException as _error:
+            _fail(_error)
+        if table[_HALTED]:
+            s = ptr32(table[_HALT_COMMANDS])
+
+        while at < table[_ROWS_END]:
+            row = ptr32(at)
+            command = s[row[_SLOT]]
+            if command < 0:
+                command = 0 - command if table[_SIGN] else 0
+            level = row[_PERIOD]
+            if command < row[_FULL_SCALE]:
+                level = command * row[_GAIN] >> _GAIN_BITS
+            if row[_INVERTED]:
+                level = row[_PERIOD] - level
+            compare = ptr32(row[_REGISTER])
+            shift = row[_SHIFT]
+            compare[0] = compare[0] & (0xFFFF << (16 - shift)) | level << shift
+            at += _ROW_BYTES
+        levels = table[_ACTIVE_LOW]
+        if s[S_CONTACTOR]:
+            levels ^= table[_CONTACTOR]
+        if s[S_LAMP]:
+            levels ^= table[_LAMP]
+        if s[S_MOTOR] < 0:
+            levels ^= table[_SIGN]
+        ptr32(table[_GPIO_XOR])[0] = (ptr32(table[_GPIO_OUT])[0] ^ levels) & table[_SWITCHED]
+        if table[_HALTED]:
+            return
+
+        try:
+            sample(table[_STATE], table[_SCOPE])
+        except BaseException as _error:
+            _fail(_error)
+        if table[_UNSEEN] < _DEAD_TICKS:
+            ptr32(table[_WATCHDOG])[0] = table[
+                _MOVING_LOAD if s[S_STATE] > FAULT else _STANDING_LOAD
+            ]
+        took = ptr32(table[_CLOCK])[0] - began
+        if took > table[_WORST]:
+            table[_WORST] = took
+        if took > _LONG_US:
+            table[_COMPLAINT] = _LONG
+
+    return on_tick
+
+
+def _fail(error: BaseException) -> None:
+    _failure[0] = error
+    _table[_HALTED] = 1
+    machine.WDT(timeout=_STANDING_TIMEOUT_MS)  # time for the main loop to notice
+
+
+def _input_pin(number: int, pull: str) -> Pin:
+    if pull == "none":
+        return Pin(number, Pin.IN)
+    return Pin(number, Pin.IN, Pin.PULL_UP if pull == "up" else Pin.PULL_DOWN)
+
+
+def _mask(wire: "dict[str, Any] | None") -> int:
+    return 1 << wire["pin"] if wire else 0
+
+
+def _store(slot: int, word: int) -> None:
+    _table[slot] = word - (word >> 31 << 32)
+
+
+class Ticker:
+    """Sets the pins up, starts the interrupt, and is the main loop's view of it."""
+
+    def __init__(self, pins: "dict[str, Any]", service: "Service") -> None:
+        micropython.alloc_emergency_exception_buf(128)
+        _halt_commands[S_LAMP] = 1
+        for slot, word in (
+            (_STATE, addressof(service.s)),
+            (_SCOPE, addressof(service.scope)),
+            (_HALT_COMMANDS, addressof(_halt_commands)),
+            (_CLOCK, chip.MICROSECONDS),
+            (_PIO, chip.PIO0),
+            (_GPIO_IN, chip.GPIO_IN),
+            (_GPIO_OUT, chip.GPIO_OUT),
+            (_GPIO_XOR, chip.GPIO_OUT_XOR),
+            (_WATCHDOG, chip.WATCHDOG_LOAD),
+            (_MOVING_LOAD, _MOVING_TIMEOUT_MS * chip.WATCHDOG_COUNTS_PER_MS),
+            (_STANDING_LOAD, _STANDING_TIMEOUT_MS * chip.WATCHDOG_COUNTS_PER_MS),
+        ):
+            _store(slot, word)
+        for group in ("inputs", "outputs"):
+            for wire in pins[group].values():
+                if wire["active"] == "low":
+                    _table[_ACTIVE_LOW] |= _mask(wire)
+        self._rows = array("i")
+        self._wire_inputs(pins["inputs"])
+        input_words = len(self._rows)
+        self._wire_outputs(pins["outputs"])
+        _table[_INPUTS_BEGIN] = first = addressof(self._rows)
+        _table[_INPUTS_END] = first + 4 * input_words
+        _table[_ROWS_END] = first + 4 * len(self._rows)
+        self._wire_encoder(pins["encoder"])
+
+        self._handler = _make_handler(addressof(_table), service.k, tick, sample)
+        self._metronome = StateMachine(0, programs.metronome)
+        self._metronome.irq(self._handler, hard=True)
+        self._metronome.put(machine.freq() // 1000 - programs.METRONOME_OVERHEAD)
+
+    def _wire_inputs(self, inputs: "dict[str, Any]") -> None:
+        for name, bit in (
+            ("start", IN_START),
+            ("stop", IN_STOP),
+            ("jog", IN_JOG),
+            ("yarn_ok", IN_YARN_OK),
+            ("guard_ok", IN_GUARD_OK),
+            ("emergency_ok", IN_EMERGENCY_OK),
+        ):
+            if wire := inputs.get(name):
+                _input_pin(wire["pin"], wire["pull"])
+                self._rows.extend(array("i", (_mask(wire), bit)))
+        events = chip.GPIO_EVENTS
+        if index := inputs.get("index"):
+            _input_pin(index["pin"], index["pull"])
+            events += index["pin"] // 8 * 4
+            edge = chip.FALLING_EDGE if index["active"] == "low" else chip.RISING_EDGE
+            _store(_INDEX_EDGE, edge << index["pin"] % 8 * 4)
+        _store(_INDEX_EVENTS, events)
+
+    def _wire_outputs(self, outputs: "dict[str, Any]") -> None:
+        for name, slot in (
+            ("brake", S_BRAKE),
+            ("motor", S_MOTOR),
+            ("clutch1", S_CLUTCH1),
+            ("clutch2", S_CLUTCH2),
+            ("aux", S_AUX),
+        ):
+            if wire := outputs.get(name):
+                pin, inverted = wire["pin"], wire["active"] == "low"
+                machine.PWM(Pin(pin), freq=wire["frequency"], duty_u16=0xFFFF * inverted)
+                period = machine.mem32[chip.pwm_top(pin)] + 1
+                full = round(FULL * wire.get("full_scale", 1))
+                gain = (period << _GAIN_BITS) // full
+                row = (slot, full, gain, period, inverted, chip.pwm_compare(pin), pin % 2 * 16)
+                self._rows.extend(array("i", row))
+        for name, slot in (("contactor", _CONTACTOR), ("lamp", _LAMP), ("motor_sign", _SIGN)):
+            _table[slot] = _mask(outputs.get(name))
+            _table[_SWITCHED] |= _table[slot]
+
+    def _wire_encoder(self, encoder: "dict[str, Any]") -> None:
+        a, b = (_input_pin(encoder[channel], encoder["pull"]) for channel in "ab")
+        for number, own, other in ((1, a, b), (2, b, a)):
+            StateMachine(number, programs.edge_counter, in_base=own, jmp_pin=other).active(1)
+
+    def start(self) -> None:
+        """Start the tick, and the watchdog that only the tick feeds."""
+        machine.mem32[_table[_INDEX_EVENTS]] = _table[_INDEX_EDGE]
+        machine.WDT(timeout=_STANDING_TIMEOUT_MS)
+        self._metronome.active(1)
+        self._seen = time.ticks_ms()
+
+    def check_in(self) -> None:
+        """Tell the tick that the main loop lives, and raise if the tick does not."""
+        if _failure[0]:
+            raise _failure[0]
+        now = time.ticks_ms()
+        if _table[_UNSEEN]:
+            _table[_UNSEEN] = 0
+            self._seen = time.ticks_ms()
+        elif time.ticks_diff(now, self._seen) > _SILENCE_MS:
+            raise RuntimeError("the tick stopped")
+
+    def take_complaint(self) -> str:
+        """Why the interrupt has stopped the machine, once."""
+        complaint = _table[_COMPLAINT]
+        if complaint:
+            _table[_COMPLAINT] = 0
+        return _COMPLAINTS[complaint]
+
+    def timing(self) -> "tuple[int, int]":
+        """Ticks lost in motion, and the longest tick in microseconds."""
+        return _table[_LOST], _table[_WORST]
+
+    def set_halt_brake(self, command: int) -> None:
+        _halt_commands[S_BRAKE] = command
+
+    def halt(self) -> int:
+        """Without the controller: drive off, brake on, for good. Returns the encoder's count."""
+        self._metronome.active(0)
+        _table[_HALTED] = 1
+        self._handler(None)
+        return _table[_COUNT]

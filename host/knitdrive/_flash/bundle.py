@@ -1,0 +1,58 @@
+"""The firmware as a board takes it: compiled for its processor."""
+
+import hashlib
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import mpy_cross
+
+from knitdrive._build import board_sources, slim_source
+from knitdrive._errors import KnitdriveError
+from knitdrive._firmware_files import firmware_folder
+
+# In the order in which they are installed: main.py starts the rest, so it comes last.
+LAUNCHERS = ("boot.py", "main.py")
+_BUILD_DIGITS = 16
+
+
+@dataclass(frozen=True)
+class Bundle:
+    modules: Mapping[str, bytes]  # by path inside the firmware's folder
+    launchers: Mapping[str, bytes]  # by name in the board's root
+
+    @property
+    def build(self) -> str:
+        """Tells one firmware from another."""
+        files = sorted({**self.modules, **self.launchers}.items())
+        return hashlib.sha256(repr(files).encode()).hexdigest()[:_BUILD_DIGITS]
+
+
+def make_bundle(architecture: str) -> Bundle:
+    folder = firmware_folder()
+    sources = dict(board_sources())
+    for path in sorted(folder.glob("*/*.py")):
+        name = path.relative_to(folder).as_posix()
+        sources[name] = slim_source(path.read_text(encoding="utf-8"), f"firmware/{name}")
+    modules = {
+        f"{name.removesuffix('.py')}.mpy": compile_module(name, text, architecture)
+        for name, text in sources.items()
+    }
+    launchers = {name: (folder / name).read_text(encoding="utf-8").encode() for name in LAUNCHERS}
+    return Bundle(modules, launchers)
+
+
+def compile_module(name: str, text: str, architecture: str) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "module.py").write_text(text, encoding="utf-8")
+        arguments = (f"-march={architecture}", "-s", name, "-o", "module.mpy", "module.py")
+        try:
+            compiler = mpy_cross.run(*arguments, cwd=scratch, stderr=subprocess.PIPE, text=True)
+        except OSError as error:
+            raise KnitdriveError(f"Cannot run mpy-cross: {error}. Reinstall it with pip.") from None
+        complaint = compiler.communicate()[1]
+        if compiler.returncode:
+            raise KnitdriveError(f"mpy-cross cannot compile {name}: {complaint.strip()}")
+        return Path(scratch, "module.mpy").read_bytes()

@@ -1,0 +1,171 @@
+"""The pins file: which GPIO carries which signal, and how."""
+
+from collections.abc import Iterator
+from importlib.resources import files
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, StrictInt, model_validator
+
+from knitdrive._io.files import StrPath, read_text
+from knitdrive._io.toml import Table, parse_toml, quantity, validate
+
+_GPIOS = (*range(23), 25, 26, 27, 28)
+_UART_OF_TX = {0: 0, 4: 1, 8: 1, 12: 0, 16: 0, 20: 1, 28: 0}
+_PWM_CHANNELS = 16
+_FAST_PWM = 20_000  # Hz; a new duty takes effect when the period ends
+
+Level = Literal["high", "low"]
+Pull = Literal["up", "down", "none"]
+
+
+def _check_gpio(number: int) -> int:
+    if number not in _GPIOS:
+        raise ValueError(f"a Pico has no GP{number}. Give the GP number: 0 to 22, or 25 to 28")
+    return number
+
+
+Gpio = Annotated[StrictInt, AfterValidator(_check_gpio)]
+
+
+class Input(Table):
+    pin: Gpio
+    active: Level
+    pull: Pull = "up"
+
+    @property
+    def true_when_cut(self) -> bool:
+        return (self.active, self.pull) in (("high", "up"), ("low", "down"))
+
+
+class Inputs(Table):
+    start: Input | None = None
+    stop: Input
+    jog: Input | None = None
+    yarn_ok: Input
+    guard_ok: Input
+    emergency_ok: Input
+    index: Input | None = None
+
+    @model_validator(mode="after")
+    def _refuse_motion_from_a_cut_wire(self) -> Self:
+        for name in ("start", "jog", "guard_ok", "emergency_ok"):
+            wire = getattr(self, name)
+            if wire and wire.true_when_cut:
+                other = "down" if wire.pull == "up" else "up"
+                raise ValueError(
+                    f'a broken wire would read as "{name}". Change active, or set pull = "{other}"'
+                )
+        return self
+
+
+class Encoder(Table):
+    a: Gpio
+    b: Gpio
+    pull: Pull = "up"
+
+
+class Switch(Table):
+    pin: Gpio
+    active: Level = "high"
+
+
+class Pwm(Switch):
+    frequency: Annotated[float, quantity("Hz", 100, 50_000), AfterValidator(round)] = _FAST_PWM
+
+
+class Coil(Pwm):
+    full_scale: Annotated[float, quantity("", 1, 20)]
+
+
+class Outputs(Table):
+    motor: Pwm | None = None
+    motor_sign: Switch | None = None
+    clutch1: Coil | None = None
+    clutch2: Coil | None = None
+    brake: Coil
+    aux: Coil | None = None
+    contactor: Switch
+    lamp: Switch | None = None
+
+    @model_validator(mode="after")
+    def _check_shared_counters(self) -> Self:
+        """Each PWM counter serves two channels, and each channel two pins."""
+        wires = [(name, wire) for name, wire in self if isinstance(wire, Pwm)]
+        for index, (name, wire) in enumerate(wires):
+            for other_name, other in wires[:index]:
+                channels = wire.pin % _PWM_CHANNELS, other.pin % _PWM_CHANNELS
+                both = f"{other_name} (GP{other.pin}) and {name} (GP{wire.pin})"
+                if channels[0] == channels[1] and wire.pin != other.pin:
+                    raise ValueError(f"{both} are one PWM channel in the chip. Move one of them")
+                if channels[0] // 2 == channels[1] // 2 and wire.frequency != other.frequency:
+                    raise ValueError(f"{both} share a PWM counter, so they need one frequency")
+        return self
+
+
+class Rs485(Table):
+    tx: Gpio
+    rx: Gpio
+    direction: Gpio | None = None
+    unit: Annotated[StrictInt, Field(ge=1, le=247)] = 1
+    baud: Annotated[StrictInt, Field(ge=2400, le=115_200)] = 19_200
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Annotated[StrictInt, Field(ge=1, le=2)] = 1
+
+    @model_validator(mode="after")
+    def _check_uart(self) -> Self:
+        if self.tx not in _UART_OF_TX:
+            raise ValueError(f"tx must be one of {', '.join(map(str, _UART_OF_TX))}")
+        uart = _UART_OF_TX[self.tx]
+        choices = [tx + 1 for tx, each in _UART_OF_TX.items() if each == uart and tx + 1 in _GPIOS]
+        if self.rx not in choices:
+            raise ValueError(f"with tx = {self.tx}, rx must be one of {str(choices)[1:-1]}")
+        return self
+
+
+class Pins(Table):
+    format: Literal[1]
+    inputs: Inputs
+    encoder: Encoder
+    outputs: Outputs
+    rs485: Rs485 | None = None
+
+    @model_validator(mode="after")
+    def _refuse_shared_pins(self) -> Self:
+        owners: dict[int, str] = {}
+        for name, pin in self._signals():
+            if owners.setdefault(pin, name) != name:
+                raise ValueError(f"{owners[pin]} and {name} are both on GP{pin}")
+        return self
+
+    def _signals(self) -> Iterator[tuple[str, int]]:
+        yield from ((name, wire.pin) for name, wire in (*self.inputs, *self.outputs) if wire)
+        yield from (("encoder a", self.encoder.a), ("encoder b", self.encoder.b))
+        for name in ("tx", "rx", "direction"):
+            if (pin := getattr(self.rs485, name, None)) is not None:
+                yield f"rs485 {name}", pin
+
+    def for_board(self) -> dict[str, Any]:
+        """Every default filled in, and whatever is not wired left out."""
+        return self.model_dump(exclude_none=True)
+
+    def warnings(self) -> Iterator[str]:
+        if self.inputs.yarn_ok.true_when_cut:
+            yield "A broken yarn_ok wire will go unnoticed. A normally closed contact is safer."
+        if not self.inputs.stop.true_when_cut and self.inputs.stop.pull != "none":
+            yield "A broken stop wire will go unnoticed. A normally closed button is safer."
+        for name, wire in self.outputs:
+            if wire and wire.active == "low":
+                yield f"{name} is active low: it is ON during a reset unless it has a pull-up."
+        if (frequency := self.outputs.brake.frequency) < _FAST_PWM:
+            yield f"The brake's slow PWM delays each stop by up to {1e3 / frequency:.2g} ms."
+
+
+def default_text() -> str:
+    return files(__package__).joinpath("pins.toml").read_text(encoding="utf-8")
+
+
+def load_pins(path: StrPath | None = None) -> Pins:
+    """A user's pins file, or without one the default wiring."""
+    text = default_text() if path is None else read_text(path)
+    source = str(path or "the default pins")
+    return validate(Pins, parse_toml(text, source), source)

@@ -1,0 +1,112 @@
+"""From a board in any state to one that runs this firmware and has said so."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from knitdrive._device.client import SilentError
+from knitdrive._device.drive import Drive
+from knitdrive._device.ports import find_port, open_port
+from knitdrive._device.status import Status
+from knitdrive._errors import DeviceError
+from knitdrive._flash.install import INSTALLED, Installation, install
+from knitdrive._flash.pins import Pins
+from knitdrive._flash.prompt import HOW_TO_INSTALL, has_prompt, open_prompt
+
+_FIRST_CONTACT_SECONDS = 10
+_REBOOT_SECONDS = 90  # a board takes two; an emulated one, many more
+_RETRY_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Outcome:
+    installation: Installation
+    before: Status | None  # None if the board had no working firmware
+    after: Status
+
+
+def flash(port: str | None, pins: Pins | None, progress: Callable[[float], None]) -> Outcome:
+    before = _first_contact(port)
+    unsaved = None
+    if before:
+        if before.virtual:
+            raise DeviceError("This is a virtual drive. It already runs this knitdrive's firmware.")
+        if before.moving:
+            raise DeviceError("The machine is moving. Stop it, then flash again.")
+        with Drive(port) as drive:
+            unsaved = drive.backup() if before.unsaved else None
+            drive._enter_maintenance()
+        _await_prompt(port)
+
+    with open_prompt(find_port(port)) as board:
+        installation = install(board, pins, progress)
+
+    after = _confirm(port, installation)
+    if unsaved:
+        with Drive(port) as drive:
+            drive.restore(unsaved)
+            after = drive.status()
+    return Outcome(installation, before, after)
+
+
+def _first_contact(port: str | None) -> Status | None:
+    try:
+        open_port(find_port(port)).close()
+    except DeviceError as error:
+        raise DeviceError(f"{error}\nA new board has no port yet. {HOW_TO_INSTALL}") from None
+    try:
+        return _listen(port, _FIRST_CONTACT_SECONDS)
+    except SilentError:
+        raise DeviceError(
+            f"{find_port(port)}: neither a drive nor MicroPython answers. Is this the board's own "
+            f"USB port? {HOW_TO_INSTALL}"
+        ) from None
+
+
+def _listen(port: str | None, seconds: float) -> Status | None:
+    """The drive's status, or None if the prompt answers. The port may vanish and come back."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            try:
+                with Drive(port, timeout=0.5) as drive:
+                    return drive.status()
+            except SilentError:
+                if has_prompt(find_port(port)):
+                    return None
+                raise
+        except DeviceError:
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(_RETRY_SECONDS)
+
+
+def _await_prompt(port: str | None) -> None:
+    deadline = time.monotonic() + _REBOOT_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(_RETRY_SECONDS)
+        try:
+            if has_prompt(find_port(port)):
+                return
+        except DeviceError:
+            continue
+    raise DeviceError(
+        "The board restarted, but its prompt did not appear. Nothing was changed. Flashing needs "
+        "the board's own USB port, not RS-485."
+    )
+
+
+def _confirm(port: str | None, installation: Installation) -> Status:
+    try:
+        status = _listen(port, _REBOOT_SECONDS)
+    except DeviceError as error:
+        raise DeviceError(f"The firmware is installed, but does not answer. {error}") from None
+    if status and status.build == installation.build:
+        return status
+    if status:
+        raise DeviceError(f"The board came back with build {status.build}. Flash again.")
+    if installation.previous is None:
+        raise DeviceError("The firmware does not start. `mpremote repl`, then Ctrl-D, shows why.")
+    with open_prompt(find_port(port)) as board:
+        board.replace(INSTALLED, installation.previous)
+    raise DeviceError("The new firmware does not start, so the previous one has been put back.")
