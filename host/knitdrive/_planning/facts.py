@@ -1,0 +1,132 @@
+"""The parameters that follow straight from a machine file."""
+
+import math
+
+from knitcore.parameters import INDEX, PARAMETERS
+from knitdrive._errors import LimitError
+from knitdrive._machine.parts import RPM, Coil
+from knitdrive._planning.drivetrain import TICK, Drivetrain
+
+Values = dict[str, float | str]
+
+
+def clipped(**values: float) -> Values:
+    """Each within its parameter's range: for settings that lose little by it."""
+    result: Values = {}
+    for name, value in values.items():
+        parameter = PARAMETERS[INDEX[name]]
+        result[name] = min(max(value / parameter.scale, parameter.low), parameter.high)
+        result[name] = round(float(result[name])) * parameter.scale
+    return result
+
+
+def machine_facts(drive: Drivetrain, max_speed: float) -> Values:
+    knitting, brake = drive.knitting, drive.brake
+    if drive.starting.friction >= min(drive.drive_torque, drive.motor_torque):
+        part = "clutch" if drive.drive_torque < drive.motor_torque else "motor"
+        raise LimitError(
+            f"{drive.machine._source}: the {part} cannot overcome "
+            f"{drive.starting.friction:g} N m of friction."
+        )
+    per_count = knitting.yarn_per_radian / drive.counts_per_radian
+    # The encoder cannot see the knitting mass cross the backlash.
+    unseen = _backlash_to_knitting(drive) * knitting.yarn_per_radian
+    budget = knitting.yarn_budget(max_speed)
+    values: Values = {
+        "max_speed": max_speed,
+        "start_mode": drive.mode,
+        "counts_per_turn": drive.encoder.counts,
+        "turns_per_metre": knitting.radians_per_metre / math.tau,
+        "yarn_per_count": math.ceil(per_count * 1e9) / 1e9,
+        "yarn_budget": max(budget - unseen, budget / 2),
+        "deadline": math.floor((knitting.stop_time or 0) / TICK + 1e-9) * TICK,
+        "inertia": drive.starting.inertia,
+        "friction": drive.starting.friction,
+        "brake_inertia": drive.stopping.inertia,
+        "brake_friction": drive.stopping.friction,
+        "motor_torque": drive.motor_torque,
+        "motor_regen": -drive.motor.min_torque,
+        "drive_lag": drive.drive_lag,
+        "brake_torque": brake.torque,
+        "brake_delay": brake.delay,
+        "brake_spring": int(brake.spring_applied),
+        "clutch_sheds": int(drive.sheds),
+    }
+    values |= _coil("brake", brake) | _sensing(drive, max_speed)
+    if drive.motor.curve:
+        values |= _mains(drive)
+    if drive.clutch:
+        values |= _clutch(drive)
+    if knitting.kind == "warp":
+        values["shaft_ratio"] = knitting.ratio
+    if knitting.stop_angle is not None and drive.mode in ("inverter", "clutch"):
+        values["position_stop"] = 1
+        values["stop_angle"] = round(math.degrees(knitting.stop_angle), 2) % 360
+    return values
+
+
+def _backlash_to_knitting(drive: Drivetrain) -> float:
+    machine = drive.machine
+    return sum(
+        link.backlash
+        for link in machine.links
+        if drive.encoder.mass not in machine._coupled(drive.knitting.mass, [link.between])
+    )
+
+
+def _coil(part: str, coil: Coil) -> Values:
+    return {f"{part}_{key}": getattr(coil, key) for key in ("rise", "fall", "overdrive")}
+
+
+def _sensing(drive: Drivetrain, max_speed: float) -> Values:
+    train, top = drive.stopping, drive.knitting.shaft_speed(max_speed)
+    lead = train.lead(drive.knitting.mass, drive.encoder.mass, drive.brake.mass)
+    # The harshest that the encoder's own mass can be jerked, twice over for the links' swing
+    mass = drive.machine.masses[drive.machine._index(drive.encoder.mass)]
+    harshest = 2 * (max(drive.brake.torque, drive.motor_torque) + train.friction) / mass.inertia
+    # Two counts may be on their way when the encoder seems to stand: friction must end them.
+    slowing = max(train.friction, drive.brake.torque / 128) / train.inertia
+    creep = 2 * math.sqrt(4 / (drive.counts_per_radian * slowing))
+    return clipped(
+        follower_frequency=max(lead, 1e-9) ** -0.5 / math.tau,
+        encoder_jump=100 * max(harshest * TICK / top, 0.1),
+        still_time=max(0.1, creep, *train.periods),
+    )
+
+
+def _mains(drive: Drivetrain) -> Values:
+    running, curve = drive.mains_speed(), drive.motor.curve or ()
+    knee = max(rpm for rpm, torque in curve if torque >= 0.95 * drive.motor_torque)
+    knee *= RPM / drive.knitting.shaft_speed(running)
+    switch = 0.88
+    if drive.mode == "two-speed":
+        switch = min(0.9 * drive.mains_speed(drive.motor.low_curve) / running, switch)
+    shares = clipped(motor_knee=100 * knee, switch_speed=100 * switch)
+    return shares | {"motor_speed": running, "engage_slip": 10}
+
+
+def _clutch(drive: Drivetrain) -> Values:
+    clutch = drive.machine._need(drive.clutch, "[clutch]")
+    values = _coil("clutch", clutch)
+    values |= {f"clutch_torque_{n}": each for n, each in enumerate(clutch.windings, 1)}
+    if drive.mode == "clutch":
+        running = drive.knitting.shaft_speed(drive.mains_speed())
+        # Without a datasheet: five seconds of full slip, or two starts.
+        start = running * (drive.starting.friction * drive.limits.start_time)
+        start += drive.starting.inertia * running**2
+        assumed = max(5 * drive.drive_torque * running, 1.5 * start)
+        values |= clipped(
+            heat_limit=clutch.heat_limit or assumed,
+            cooling_time=clutch.cooling_time,
+            engage_slip=100 * min(_harmless_slip(drive) / running, 0.05),
+        )
+    return values
+
+
+def _harmless_slip(drive: Drivetrain) -> float:
+    """The slip in rad/s whose sudden end would load the stiffest link with engage_torque."""
+    stiffness = max((link.stiffness or 0 for link in drive.machine.links), default=0)
+    if drive.limits.engage_torque is None or not stiffness:
+        return math.inf
+    driven, whole = drive.starting.inertia, drive.running.inertia
+    return drive.limits.engage_torque / math.sqrt(stiffness * driven * (whole - driven) / whole)
