@@ -61,7 +61,7 @@ def prove(program, coefficient_sets, inputs, state_size, boxed_slots=range(0)):
             break
         state = narrower
     assert _holds(state, after(state))
-    faults = [f"{file}, line {line}: {text}" for (file, line), text in ticks.faults.items()]
+    faults = [f"{place}: {text}{caller}" for (place, caller), text in ticks.faults.items()]
     return Proof(faults, state, ticks.reached)
 
 
@@ -143,7 +143,7 @@ class _Tick:
         self.program, self.boxed_slots = program, boxed_slots
         self.called = set(inline(program))
         self.faults, self.reached = {}, set()
-        self.function = self.exit = self.result = self.arrays = None
+        self.function = self.caller = self.exit = self.result = self.arrays = None
 
     def run(self, k, s):
         """The values that one tick can leave in the slots that it writes."""
@@ -158,16 +158,19 @@ class _Tick:
         return value.meet(allowed) or allowed
 
     def report(self, node, text):
-        self.faults.setdefault((self.function.file, node.lineno), text)
+        self.faults.setdefault((self.place(node), self.caller), text)
 
-    def enter(self, function, path):
-        outer = self.function, self.exit, self.result
-        self.function, self.exit, self.result = function, None, None
+    def place(self, node):
+        return f"{self.function.file}, line {node.lineno}"
+
+    def enter(self, function, path, caller=""):
+        outer = self.function, self.caller, self.exit, self.result
+        self.function, self.caller, self.exit, self.result = function, caller, None, None
         end = self.block(function.body, path.copy())
         end, result = _join(end, self.exit) or path, self.result or ZERO
         path.become(end)
         path.known = {term: x for term, x in end.known.items() if term[0] != function.name}
-        self.function, self.exit, self.result = outer
+        self.function, self.caller, self.exit, self.result = outer
         return result
 
     def block(self, body, path):
@@ -269,7 +272,7 @@ class _Tick:
         values = {name: self.passed(a, path, callee) for name, a in pairs if name not in ARRAYS}
         for name, value in values.items():
             path.set((callee.name, name), value)
-        return self.enter(callee, path)
+        return self.enter(callee, path, f" (called from {self.place(node)})")
 
     def operation(self, node, path):
         op, a, b = type(node.op), self.value(node.left, path), self.value(node.right, path)
