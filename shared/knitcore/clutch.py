@@ -41,7 +41,7 @@ def warm_clutch(k: ptr32, s: ptr32) -> None:
     if s[S_SPEED] < k[K_LOCKED]:
         slip = clamp(k[K_MOTOR_SPEED] - s[S_SPEED], 0, 2 * ONE)
         heat += scaled(k, K_HEATING, share(slip, s[S_WANT_CLUTCH]))
-    heat = clamp(heat, 0, 2 * HEAT_FULL)
+    heat = clamp(heat, 0, 2 * HEAT_FULL - 1)
     s[S_FINE_HEAT] = heat
     s[S_HEAT] = heat >> 14
 

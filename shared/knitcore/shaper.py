@@ -65,7 +65,7 @@ def shape(k: ptr32, s: ptr32, target: int) -> None:
     s[S_HEAD] = (s[S_HEAD] + 1) & RING_MASK
     s[S_AGE] = min(s[S_AGE] + 1, RING)
     s[S_ACCEL] = rate
-    s[S_SHAPED] = clamp(s[S_SHAPED] + rate, 0, 2 * FINE_ONE)
+    s[S_SHAPED] = clamp(s[S_SHAPED] + rate, 0, 2 * FINE_ONE - 1)
 
 
 @micropython.viper

@@ -5,11 +5,11 @@ import ast
 import pytest
 
 from knitcore.ranges import RANGES
-from knitcore.signals import S_COUNT, S_MOTOR, SIGNALS
+from knitcore.signals import S_ANGLE, S_COUNT, S_MOTOR, SIGNALS
 from knitcore.sizes import K_SIZE, S_SIZE
 from knitdrive._build.dialect import read_tick
 from knitdrive._build.package import Package, walk
-from support.intervals import SMALL_INT
+from support.intervals import SMALL_INT, Interval
 from support.range_proof import prove
 
 
@@ -27,6 +27,11 @@ def proof(program):
 
 def test_no_overflow_allocation_stray_index_bad_shift_or_division_by_zero_can_happen(proof):
     assert not proof.faults, "\n".join(proof.faults)
+
+
+def test_commands_and_displayed_signals_fit_the_16_bits_of_a_register_and_of_the_scope(proof):
+    register = Interval(-0x8000, 0x7FFF)
+    assert [n for n in range(S_MOTOR, S_ANGLE + 1) if not register.holds(proof.state[n])] == []
 
 
 def test_the_proof_reaches_every_statement(program, proof):
