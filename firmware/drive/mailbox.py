@@ -1,0 +1,75 @@
+"""Hands hosts' commands to the tick, and stops a machine whose host has fallen silent."""
+
+from array import array
+
+from knitcore.compat import const
+from knitcore.modbus import DEVICE_BUSY, DEVICE_FAILURE, ModbusError
+from knitcore.signals import (
+    CMD_INCH,
+    CMD_JOG,
+    CMD_PROBE,
+    CMD_START,
+    CMD_STOP,
+    F_HOST,
+    R_BUSY,
+    R_MOVING,
+    REFUSAL_NAMES,
+    S_COMMAND,
+    S_REFUSAL,
+    S_STARTS,
+    S_STATE,
+    S_STOPS,
+    S_TRIP,
+    STOPPING,
+)
+
+from .interlock import is_moving
+from .link import Link, elapsed
+
+STARTING = (CMD_START, CMD_JOG, CMD_INCH, CMD_PROBE)
+_TICK_PATIENCE = const(250)  # milliseconds
+
+
+class Mailbox:
+    def __init__(self, s: "array[int]") -> None:
+        self._s = s
+        self.master: Link | None = None  # the port that set the machine in motion
+        self.command = 0  # posted, and its outcome not yet collected
+        self._posted = self._starts = self._stops = self._master_stops = 0
+
+    def post(self, command: int, now: int) -> None:
+        s = self._s
+        self.command, self._posted = command, now
+        self._starts, self._stops = s[S_STARTS], s[S_STOPS]
+        s[S_COMMAND] = command
+
+    def collect(self, link: Link, now: int) -> bool:
+        """Whether the tick has taken the command. Raises ModbusError if it refused."""
+        s = self._s
+        command = self.command
+        waiting = s[S_COMMAND]
+        if waiting and elapsed(now, self._posted) < _TICK_PATIENCE:
+            return False
+        s[S_COMMAND] = self.command = 0
+        if command in STARTING and s[S_STARTS] != self._starts:
+            self.master, self._master_stops = link, self._stops
+        elif waiting:
+            raise ModbusError(DEVICE_FAILURE, "the controller is not running")
+        elif command in STARTING:
+            refusal = s[S_REFUSAL]
+            code = DEVICE_BUSY if refusal in (R_MOVING, R_BUSY) else DEVICE_FAILURE
+            raise ModbusError(code, REFUSAL_NAMES[refusal])
+        elif command == CMD_STOP:
+            self.master = None
+        return True
+
+    def watch_master(self, now: int, timeout: int) -> None:
+        """Only the master's own port counts: another that merely looks on would hide its loss."""
+        s = self._s
+        if self.master is None:
+            return
+        if not is_moving(s) or s[S_STOPS] != self._master_stops:
+            self.master = None
+        elif elapsed(now, self.master.heard) > timeout and s[S_STATE] < STOPPING:
+            s[S_TRIP] |= F_HOST
+            self.master = None

@@ -1,0 +1,142 @@
+"""The parameter set in force, its coefficients, and its copy in flash."""
+
+from array import array
+from binascii import crc32
+
+from knitcore.derive import derive
+from knitcore.learning import review_stop
+from knitcore.modbus import DEVICE_BUSY, DEVICE_FAILURE, ILLEGAL_VALUE, ModbusError
+from knitcore.parameters import INDEX, PARAMETERS, ParameterError
+from knitcore.records import pack_values, unpack_values
+from knitcore.registers import HOST_TIMEOUT, OPTIONS
+from knitcore.signals import ONE, R_NO_PARAMETERS, REFUSAL_NAMES
+from knitcore.sizes import K_SIZE
+
+from .interlock import Standstill
+from .journal import Journal
+from .slots import Slots
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    Check = Callable[[list[int]], None] | None
+
+_GAIN = INDEX["brake_gain"]
+
+
+def _fixed_changes(old: "list[int]", new: "list[int]") -> "list[int]":
+    """The places of the differences that need a standstill."""
+    return [i for i, each in enumerate(PARAMETERS) if old[i] != new[i] and not each.live]
+
+
+class Settings:
+    def __init__(
+        self, folder: str, standstill: Standstill, journal: Journal, check: "Check"
+    ) -> None:
+        self._slots = Slots(folder + "/parameters")
+        self._standstill = standstill
+        self._journal = journal
+        self._check = check
+        self.k = [array("i", bytes(4 * K_SIZE))]  # replacing the item is atomic for the tick
+        self.raw: list[int] = []  # empty without a valid set
+        self.options = {address: OPTIONS[address][2] for address in OPTIONS}
+        self._saved: list[int] = []  # what a reset would bring back, then the host timeout
+        self._fingerprint = 0
+        self._problem = "none are saved"
+        self._load()
+
+    def value(self, name: str) -> int:
+        return self.raw[INDEX[name]] if self.raw else 0
+
+    def speed(self, share: int) -> int:
+        """A speed of the tick's, in the raw unit of the parameter `speed`."""
+        return (share * self.value("max_speed") + ONE // 2) // ONE
+
+    def yarn(self, counts: int) -> int:
+        """Micrometres of yarn for a travel in encoder counts."""
+        return min(abs(counts) * self.value("yarn_per_count") // 1000, 0xFFFFFFFF)
+
+    def unsaved(self) -> bool:
+        return bool(self.raw) and self._saved != self.raw + [self.options[HOST_TIMEOUT]]
+
+    def require_set(self) -> None:
+        if not self.raw:
+            raise ModbusError(DEVICE_FAILURE, f"{REFUSAL_NAMES[R_NO_PARAMETERS]}: {self._problem}")
+
+    def change(self, values: "dict[int, int]") -> None:
+        """Put values, by their place in the table, in force from one tick on; or none of them."""
+        if len(values) < len(PARAMETERS):
+            self.require_set()
+        old = self.raw
+        raw = [values[i] if i in values else old[i] for i in range(len(PARAMETERS))]
+        if raw == old:
+            return
+        k = self._derive(raw)
+        fixed = _fixed_changes(old, raw) if old else [0]
+        if not fixed:
+            self.k[0], self.raw = k, raw
+            return
+        try:
+            with self._standstill:
+                self.k[0], self.raw = k, raw
+        except ModbusError:
+            name = PARAMETERS[fixed[0]].name
+            raise ModbusError(DEVICE_BUSY, f"{name} can only change at standstill")
+
+    def save(self) -> None:
+        self.require_set()
+        values = {each.address: self.raw[i] for i, each in enumerate(PARAMETERS)}
+        values[HOST_TIMEOUT] = self.options[HOST_TIMEOUT]
+        payload = pack_values(values)
+        with self._standstill:
+            try:
+                self._slots.store(payload)
+                self._note_saved(payload)
+                # The set holds the gain now; an older one must not come back over it.
+                self._journal.keep_gain(self._fingerprint, 0)
+                if self._journal.changed:
+                    self._journal.store()
+            except OSError as error:
+                raise ModbusError(DEVICE_FAILURE, f"cannot write the flash: {error}")
+
+    def learn(self, s: "array[int]") -> None:
+        """Refine the brake's gain from the stop that has just ended."""
+        gain = review_stop(self.raw, s)
+        if gain == self.raw[_GAIN]:
+            return
+        self.change({_GAIN: gain})
+        saved = self._saved
+        # A gain learned under other, unsaved machine values may flatter the saved set's brake.
+        if saved and (gain < saved[_GAIN] or _fixed_changes(saved, self.raw) == [_GAIN]):
+            # It goes with the log, which each stop writes anyway, and leaves the saved set alone.
+            saved[_GAIN] = gain
+            self._journal.keep_gain(self._fingerprint, gain)
+
+    def _derive(self, raw: "list[int]") -> "array[int]":
+        try:
+            k = derive(raw)
+            if self._check:
+                self._check(raw)
+        except ParameterError as error:
+            raise ModbusError(ILLEGAL_VALUE, f"{error.name}: {error.reason}")
+        return k
+
+    def _load(self) -> None:
+        payload = self._slots.load() or b""
+        values = unpack_values(payload)
+        if not values:
+            return
+        low, high, default = OPTIONS[HOST_TIMEOUT]
+        self.options[HOST_TIMEOUT] = min(max(values.get(HOST_TIMEOUT, default), low), high)
+        stored = {i: values.get(each.address, each.default) for i, each in enumerate(PARAMETERS)}
+        stored[_GAIN] = self._journal.gain_for(crc32(payload)) or stored[_GAIN]
+        try:
+            self.change(stored)
+            self._note_saved(payload)
+        except ModbusError as error:
+            self._problem = f"the saved set is refused ({error.args[1]})"
+
+    def _note_saved(self, payload: bytes) -> None:
+        self._fingerprint = crc32(payload)
+        self._saved = self.raw + [self.options[HOST_TIMEOUT]]

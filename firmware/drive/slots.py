@@ -1,0 +1,37 @@
+"""One record kept in two files, written in turn, so that a power cut can only tear the older."""
+
+from knitcore.records import MAX_SLOT_BYTES, is_newer, pack_slot, unpack_slot
+
+
+class Slots:
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._newest = 1
+        self._sequence = 0
+
+    def load(self) -> "bytes | None":
+        """The newest whole payload. Call it once, before any `store`."""
+        payload = None
+        for index in (0, 1):
+            slot = self._read(index)
+            if slot and (payload is None or is_newer(slot[0], self._sequence)):
+                self._newest = index
+                self._sequence, payload = slot
+        return payload
+
+    def store(self, payload: bytes) -> None:
+        """Write over the older slot and read it back. Raises OSError if it did not hold."""
+        index = 1 - self._newest
+        sequence = (self._sequence + 1) & 0xFFFF
+        with open(f"{self._path}.{index}", "wb") as file:
+            file.write(pack_slot(sequence, payload))
+        if self._read(index) != (sequence, payload):
+            raise OSError("it reads back wrong")
+        self._newest, self._sequence = index, sequence
+
+    def _read(self, index: int) -> "tuple[int, bytes] | None":
+        try:
+            with open(f"{self._path}.{index}", "rb") as file:
+                return unpack_slot(file.read(MAX_SLOT_BYTES))
+        except OSError:
+            return None

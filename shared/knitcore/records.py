@@ -1,0 +1,85 @@
+"""What the drive keeps in flash, as bytes. Every number is big-endian.
+
+A slot is "KNIT", a format version, a sequence number, the payload's length, the payload, and a
+CRC-32 of all that.
+"""
+
+import struct
+from binascii import crc32
+
+from knitcore.compat import const
+
+_MAGIC = b"KNIT"
+_VERSION = const(1)
+_HEADER = ">4sHHH"
+_HEADER_BYTES = const(10)
+MAX_SLOT_BYTES = const(4096)
+
+# number, session, seconds since power-up, F_ bits, speed in 0.001, milliseconds, yarn in µm
+ENTRY = ">IHIHIHI"
+ENTRY_BYTES = const(22)
+LOG_ENTRIES = const(32)
+LOG_BYTES = const(704)
+ERROR_BYTES = const(64)
+# session, fingerprint of the set that the gain was learned on, the gain; then two logs and a text
+_JOURNAL = ">HII"
+_JOURNAL_BYTES = const(10)
+
+
+def pack_slot(sequence: int, payload: bytes) -> bytes:
+    body = struct.pack(_HEADER, _MAGIC, _VERSION, sequence & 0xFFFF, len(payload)) + payload
+    return body + struct.pack(">I", crc32(body))
+
+
+def unpack_slot(data: bytes) -> "tuple[int, bytes] | None":
+    """The sequence number and payload; None if the slot is torn, damaged or of a later format."""
+    if len(data) < _HEADER_BYTES + 4:
+        return None
+    magic, version, sequence, length = struct.unpack_from(_HEADER, data, 0)
+    if magic != _MAGIC or version != _VERSION or len(data) != _HEADER_BYTES + length + 4:
+        return None
+    if data[-4:] != struct.pack(">I", crc32(data[:-4])):
+        return None
+    return sequence, data[_HEADER_BYTES:-4]
+
+
+def is_newer(sequence: int, other: int) -> bool:
+    """Compares sequence numbers across their wrap."""
+    return 0 < (sequence - other) & 0xFFFF < 0x8000
+
+
+def pack_values(values: "dict[int, int]") -> bytes:
+    """Values by register address, so that a later table can add to them."""
+    return b"".join([struct.pack(">HI", address, values[address]) for address in sorted(values)])
+
+
+def unpack_values(payload: bytes) -> "dict[int, int] | None":
+    if not payload or len(payload) % 6:
+        return None
+    values = {}
+    for at in range(0, len(payload), 6):
+        address, value = struct.unpack_from(">HI", payload, at)
+        values[address] = value
+    return values
+
+
+def pack_journal(
+    session: int, fingerprint: int, gain: int, faults: bytes, stops: bytes, error: bytes
+) -> bytes:
+    return struct.pack(_JOURNAL, session, fingerprint, gain) + faults + stops + error
+
+
+def unpack_journal(payload: bytes) -> "tuple[int, int, int, bytes, bytes, bytes] | None":
+    stops = _JOURNAL_BYTES + LOG_BYTES
+    error = stops + LOG_BYTES
+    if len(payload) != error + ERROR_BYTES:
+        return None
+    session, fingerprint, gain = struct.unpack_from(_JOURNAL, payload, 0)
+    faults = payload[_JOURNAL_BYTES:stops]
+    return session, fingerprint, gain, faults, payload[stops:error], payload[error:]
+
+
+def pad_text(text: str, size: int) -> bytes:
+    """`text` cut or filled with zeros to `size` bytes."""
+    data = text.encode()[:size]
+    return data + bytes(size - len(data))
