@@ -1,0 +1,85 @@
+"""knitdrive scope."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from knitdrive._cli.drive_options import Baud, Parity, Port, Unit, connect
+from knitdrive._cli.options import DRIVE, ReportFile, quantity_option
+from knitdrive._cli.output import progress_bar, warn
+from knitdrive._errors import DeviceError, InputError
+from knitdrive._io.files import check_output
+
+_DAY = 86400.0
+
+
+def scope(
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the capture as CSV.")
+    ] = None,
+    report: ReportFile = None,
+    signals: Annotated[
+        str,
+        typer.Option(
+            help="Up to 8, with commas. There are also reference, inputs, faults, heat, angle "
+            "and contactor."
+        ),
+    ] = "step,speed,motor,clutch1,clutch2,brake,aux,state",
+    trigger: Annotated[
+        str, typer.Option(help="start, stop or fault, with commas; or manual, which fires now.")
+    ] = "start,stop,fault",
+    pre: Annotated[
+        float | None, quantity_option("--pre", "s", "Time before the trigger; 0.2 s.", 0, 25)
+    ] = None,
+    duration: Annotated[
+        float | None, quantity_option("--duration", "s", "The whole time; all that fits.", 0, 25)
+    ] = None,
+    timeout: Annotated[
+        float | None, quantity_option("--timeout", "s", "Give up waiting after this.", 0, _DAY)
+    ] = None,
+    fetch: Annotated[
+        bool, typer.Option("--fetch", help="Do not arm: take the capture of an earlier arming.")
+    ] = False,
+    port: Port = None,
+    unit: Unit = 1,
+    baud: Baud = 19200,
+    parity: Parity = "N",
+) -> None:
+    """Record signals at every tick around a start, a stop or a fault. It moves nothing."""
+    if output is None and report is None:
+        raise InputError("Say where the capture goes: -o FILE.csv, --report FILE.html, or both.")
+    check_output(output)
+    check_output(report, output)
+    triggers = _names(trigger)
+    if pre is None:
+        pre = 0.2 if duration is None else min(0.2, duration / 4)
+    with connect(port, unit, baud, parity) as drive:
+        if not fetch:
+            drive.arm(_names(signals), triggers, pre, duration)
+            warn(f"Armed for: {', '.join(triggers)}.")
+            if "manual" in triggers:
+                drive.sleep(pre)
+                drive.trigger()
+        if not drive._until(drive.capture_ready, float("inf") if timeout is None else timeout):
+            raise DeviceError(
+                f"No capture after {timeout:g} s. The scope stays armed: take it with --fetch."
+            )
+        with progress_bar("Reading the capture") as progress:
+            capture = drive._fetch(progress)
+    if output is not None:
+        capture.save(output)
+    if report is not None:
+        from knitdrive._device.plot import write_plot
+
+        write_plot(capture, report)
+    written = " and ".join(str(each) for each in (output, report) if each is not None)
+    print(f"Wrote {written}: {len(capture.t)} ticks, triggered by {capture.trigger}.")
+
+
+def _names(text: str) -> list[str]:
+    return text.lower().replace(",", " ").split()
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=DRIVE)(scope)

@@ -1,0 +1,294 @@
+"""A drive on a serial port, as a Python object."""
+
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from knitcore import modbus, records, signals
+from knitcore import registers as core
+from knitdrive._device import scope
+from knitdrive._device.client import Client, Line, RefusedError, text_of
+from knitdrive._device.events import event_code
+from knitdrive._device.ports import SerialLine, find_port
+from knitdrive._device.registers import (
+    PARAMETER_REGISTERS,
+    REGISTERS,
+    SCOPE_REGISTERS,
+    SCOPE_STATES,
+    STATUS_REGISTERS,
+    Register,
+    find_register,
+    raw_values,
+    runs,
+)
+from knitdrive._device.status import Log, Status, decode_faults, decode_status, decode_stops
+from knitdrive._errors import DeviceError, InputError, suggest
+from knitdrive._planning.parameters import Parameters
+
+if TYPE_CHECKING:
+    from knitdrive._device.capture import Capture
+
+_POLL = 0.04  # seconds; below the shortest host_timeout
+
+
+class Drive:
+    """A drive at a device path or a pyserial URL; without one, $KNITDRIVE_PORT or the only Pico.
+
+    Any thread may call it. There is no hidden heartbeat: a machine started from here stops when
+    the port has been silent for `host_timeout`, so pass the time with `sleep` and `wait`.
+    Closing stops such a machine. Failures raise DeviceError, and bad arguments InputError.
+    """
+
+    def __init__(
+        self,
+        port: str | os.PathLike[str] | Line | None = None,
+        unit: int = 1,
+        baud: int = 19200,
+        parity: str = "N",
+        timeout: float = 1.0,
+    ) -> None:
+        if not 1 <= unit <= 247:
+            raise InputError(f"The unit address must be from 1 to 247, not {unit}.")
+        if not 0 < timeout <= 600:
+            raise InputError(f"The timeout must be above 0 and at most 600 s, not {timeout:g}.")
+        if port is None or isinstance(port, str | os.PathLike):
+            port = SerialLine(find_port(port), baud, parity)
+        self._line = port
+        self._client = Client(port, unit, timeout)
+        self._group = threading.RLock()  # for what takes several requests; a stop never waits on it
+        self._started = False
+        self._takes_turns = False  # lets go of the port while it waits
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        try:
+            self.close()
+        except DeviceError:
+            if kind is None:
+                raise
+
+    def close(self) -> None:
+        """Stop a machine that was started from here, and let go of the port."""
+        try:
+            if self._started and self.status().host_in_control:
+                self.stop()
+        finally:
+            self._started = False
+            self._client.release()
+
+    def status(self) -> Status:
+        return decode_status(self._read(STATUS_REGISTERS))
+
+    def get(self, name: str) -> float:
+        """A parameter or another register, in its unit."""
+        return float(self._read([find_register(name)])[name])
+
+    def set(self, /, **values: float | str) -> None:
+        """Change parameters, all in one tick or not at all. Text may carry a unit: "80 cm/s"."""
+        self._write(raw_values(values))
+
+    def backup(self) -> Parameters:
+        """The parameters in force."""
+        with self._group:
+            data = self._read_bytes(PARAMETER_REGISTERS)
+        return Parameters.from_raw([int.from_bytes(data[each]) for each in PARAMETER_REGISTERS])
+
+    def restore(self, parameters: Parameters) -> None:
+        """Put a whole set in force, in one tick or not at all. `save` keeps it."""
+        self._write(dict(zip(PARAMETER_REGISTERS, parameters.raw, strict=True)))
+
+    def save(self) -> None:
+        """Keep the parameters and `host_timeout` across resets. Only at standstill."""
+        self._command(core.CMD_SAVE)
+
+    def start(self) -> None:
+        self._move(signals.CMD_START)
+
+    def stop(self) -> None:
+        """Begin an ordinary stop."""
+        self._command(signals.CMD_STOP)
+
+    def reset(self) -> None:
+        """Clear the latched faults. It never starts the machine."""
+        self._command(signals.CMD_RESET)
+        status = self.status()
+        if status.faults:
+            remedy = "Wait for standstill" if status.moving else "Mend the cause"
+            raise DeviceError(f"Still latched: {', '.join(status.faults)}. {remedy}, then reset.")
+
+    def jog(self, prolong: bool = False) -> None:
+        """Creep for half a second. With `prolong`, lengthen a jog and never begin one."""
+        if prolong:
+            self._command(signals.CMD_JOG_ON)
+        else:
+            self._move(signals.CMD_JOG)
+
+    def inch(self) -> None:
+        """Creep to the parameter `stop_angle`."""
+        self._move(signals.CMD_INCH)
+
+    def probe(
+        self, seconds: float, motor: float = 0.0, clutch: float = 0.0, brake: float = 0.0
+    ) -> None:
+        """Hold these shares of full command, from rest or from running, and then stop."""
+        given = {"motor": motor, "clutch": clutch, "brake": brake, "time": seconds}
+        raw = {(each := REGISTERS[f"probe_{name}"]): each.raw(given[name]) for name in given}
+        with self._group:
+            self._write(raw)
+            self._move(signals.CMD_PROBE)
+
+    def sleep(self, seconds: float) -> None:
+        """Pass the time, and keep talking to the drive."""
+        self._until(lambda: not self.status(), seconds)
+
+    def wait(self, state: str, timeout: float = 30.0) -> Status:
+        """Wait for a state, such as "running" or "idle". Any other standstill is an error."""
+        if state not in signals.STATE_NAMES:
+            hint = suggest(state, signals.STATE_NAMES)
+            raise InputError(f'No state is called "{state}". {hint}')
+        status = self.status()
+
+        def reached() -> bool:
+            nonlocal status
+            status = self.status()
+            return status.state == state or (not status.moving and bool(status.faults))
+
+        if not self._until(reached, timeout):
+            raise DeviceError(f'The drive is {status.state}, not "{state}", after {timeout:g} s.')
+        if status.state != state:
+            raise DeviceError(f"The machine stands with a fault: {', '.join(status.faults)}.")
+        return status
+
+    def log(self) -> Log:
+        """The faults and stops that the drive remembers."""
+        return Log(
+            decode_faults(self._read_log(core.FAULT_LOG)),
+            decode_stops(self._read_log(core.STOP_LOG)),
+            text_of(self._client.read(core.LAST_ERROR, records.ERROR_BYTES // 2)),
+        )
+
+    def arm(
+        self,
+        signals: Sequence[str] = scope.DEFAULT_SIGNALS,
+        trigger: str | Sequence[str] = ("start", "stop", "fault"),
+        pre: float = 0.2,
+        duration: float | None = None,
+    ) -> None:
+        """Arm the scope to keep `duration` seconds, `pre` of them from before the trigger."""
+        words = scope.scope_settings(signals, trigger, pre, duration)
+        with self._group:
+            self._client.write(core.SCOPE_TRIGGERS, words)
+            self._command(core.CMD_ARM)
+
+    def trigger(self) -> None:
+        """Fire the armed scope by hand."""
+        self._command(core.CMD_TRIGGER)
+
+    def capture_ready(self) -> bool:
+        state = SCOPE_STATES[self._read(SCOPE_REGISTERS)["scope_state"]]
+        if state == "off":
+            raise DeviceError("The scope is not armed, and holds no capture.")
+        return state == "ready"
+
+    def capture(self, timeout: float = 60.0) -> "Capture":
+        """Wait until the armed scope is full, and fetch its capture."""
+        if not self._until(self.capture_ready, timeout):
+            raise DeviceError(f"The scope has no capture after {timeout:g} s. It is still armed.")
+        return self._fetch()
+
+    def _fetch(self, progress: Callable[[float], None] = lambda share: None) -> "Capture":
+        channels = [REGISTERS[f"scope_signal{n + 1}"] for n in range(core.SCOPE_CHANNELS)]
+        before = self._read([*channels, *SCOPE_REGISTERS])
+        codes = [before[each.name] for each in channels]
+        size = before["scope_rows"] * sum(map(bool, codes))
+        data = b""
+        turn = self._line.now()
+        try:
+            for first in range(0, size, modbus.MAX_READ):
+                count = min(modbus.MAX_READ, size - first)
+                data += self._client.read(core.SCOPE_DATA + first, count)
+                progress(first / size)
+                if self._line.now() - turn > 0.25:
+                    self._pause(_POLL)  # for another thread or process, which may want to stop
+                    turn = self._line.now()
+        except RefusedError:
+            data = b""
+        if not data or before != self._read([*channels, *SCOPE_REGISTERS]):
+            raise DeviceError("The scope was armed again while its capture was being read.")
+        valid = self.status().has_parameters
+        scales = [self.get(name) if valid else 0 for name in ("max_speed", "counts_per_turn")]
+        cause, row = before["scope_cause"], before["scope_trigger_row"]
+        return scope.decode_capture(data, codes, cause, row, scales[0], round(scales[1]))
+
+    def _enter_maintenance(self) -> None:
+        self._client.write(core.COMMAND, [core.CMD_MAINTENANCE], repeat=False)
+
+    def _inject(self, event: str) -> None:
+        code = event_code(event)
+        if not self.status().virtual:
+            raise DeviceError("This is a real drive. Events can only be sent to a virtual one.")
+        self._client.write(core.INJECT, [code], repeat=False)
+
+    def _command(self, code: int) -> None:
+        self._client.write(core.COMMAND, [code])
+
+    def _move(self, code: int) -> None:
+        started, self._started = self._started, True  # also if the answer is lost
+        try:
+            self._client.write(core.COMMAND, [code], repeat=False)
+        except RefusedError as error:
+            self._started = started
+            if faults := self.status().faults:
+                reason = f"{error.reason} ({', '.join(faults)}). Mend the cause, then reset"
+                raise RefusedError(error.code, reason) from None
+            raise
+
+    def _until(self, done: Callable[[], bool], seconds: float) -> bool:
+        if not seconds >= 0:
+            raise InputError(f"A time must be 0 s or more, not {seconds:g}.")
+        deadline = self._line.now() + seconds
+        while not done():
+            left = deadline - self._line.now()
+            if left <= 0:
+                return False
+            self._pause(min(left, _POLL))
+        return True
+
+    def _pause(self, seconds: float) -> None:
+        if self._takes_turns:
+            self._client.release()
+        self._line.sleep(seconds)
+
+    def _read_bytes(self, registers: Sequence[Register]) -> dict[Register, bytes]:
+        found = {}
+        for run in runs(list(registers), modbus.MAX_READ):
+            data = self._client.read(run[0].address, sum(each.words for each in run))
+            for each in run:
+                found[each], data = data[: 2 * each.words], data[2 * each.words :]
+        return found
+
+    def _read(self, registers: Sequence[Register]) -> dict[str, Any]:
+        return {each.name: each.decode(data) for each, data in self._read_bytes(registers).items()}
+
+    def _read_log(self, address: int) -> bytes:
+        while True:  # a new entry moves the others along between two requests
+            data = self._client.read(address, records.LOG_BYTES // 2)
+            if data[:4] == self._client.read(address, 2):
+                return data
+
+    def _write(self, raw: Mapping[Register, int]) -> None:
+        frames = {
+            run[0].address: [word for each in run for word in each.encode(raw[each])]
+            for run in runs(list(raw), modbus.MAX_WRITE)
+        }
+        offset = core.STAGED if len(frames) > 1 else 0
+        with self._group:
+            if offset:
+                self._command(core.CMD_BEGIN)
+            for address, words in frames.items():
+                self._client.write(address + offset, words)
+            if offset:
+                self._client.write(core.COMMAND, [core.CMD_COMMIT], repeat=False)

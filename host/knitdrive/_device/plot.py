@@ -1,0 +1,43 @@
+"""A capture as an offline page."""
+
+from knitcore.signals import STATE_NAMES
+from knitdrive._device.capture import Capture
+from knitdrive._device.scope import COMMANDS
+from knitdrive._io.files import StrPath
+from knitdrive._io.page import Page
+
+_PANELS = {
+    "speed, m/s": ("speed", "reference"),
+    "share of full": (*COMMANDS, "contactor", "heat"),
+    "counts a tick": ("step",),
+    "angle, rad": ("angle",),
+    "bits": ("inputs", "faults"),
+    "": ("state",),
+}
+
+
+def write_plot(capture: Capture, path: StrPath) -> None:
+    from plotly.subplots import make_subplots
+
+    panels = {
+        axis: found
+        for axis, names in _PANELS.items()
+        if (found := [name for name in names if name in capture.signals])
+    }
+    figure = make_subplots(rows=len(panels), shared_xaxes=True, vertical_spacing=0.04)
+    for row, (axis, names) in enumerate(panels.items(), start=1):
+        for name in names:
+            figure.add_scatter(
+                x=capture.t, y=capture.signals[name], name=name, line_shape="hv", row=row, col=1
+            )
+        figure.update_yaxes(title_text=axis, row=row, col=1)
+        if names == ["state"]:
+            codes = list(range(len(STATE_NAMES)))
+            figure.update_yaxes(tickvals=codes, ticktext=STATE_NAMES, row=row, col=1)
+    figure.add_vline(0, line_dash="dot", line_width=1)
+    figure.update_xaxes(title_text="time from the trigger, s", row=len(panels), col=1)
+    figure.update_layout(height=100 + 210 * len(panels), hovermode="x unified")
+    page = Page("Scope capture")
+    page.paragraph(f"Trigger: {capture.trigger}. {len(capture.t)} rows, one for each 1 ms tick.")
+    page.figure(figure)
+    page.write(path)

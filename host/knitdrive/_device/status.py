@@ -1,0 +1,138 @@
+"""What a drive tells of itself, in words and SI units."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from knitcore import records, signals
+from knitcore import registers as core
+from knitdrive._device.registers import INPUT_NAMES
+
+
+@dataclass(frozen=True)
+class Status:
+    """The drive at one moment. Commands and heat are shares; see docs/modbus.md for each field."""
+
+    state: str
+    moving: bool
+    faults: tuple[str, ...]
+    warnings: tuple[str, ...]
+    refusal: str
+    inputs: tuple[str, ...]
+    has_parameters: bool
+    unsaved: bool
+    host_in_control: bool
+    virtual: bool
+    speed: float
+    reference: float
+    set_speed: float
+    motor: float
+    clutch1: float
+    clutch2: float
+    brake: float
+    aux: float
+    contactor: bool
+    heat: float
+    angle: float | None
+    starts: int
+    stops: int
+    stop_cause: tuple[str, ...]
+    stop_speed: float
+    stop_time: float
+    stop_yarn: float
+    build: str
+    ticks: int
+    uptime: int
+    lost_ticks: int
+    worst_tick: float
+    free_heap: int
+    frame_errors: int
+
+
+@dataclass(frozen=True)
+class Fault:
+    number: int
+    session: int  # counts the power-ups in which something was logged
+    uptime: int
+    faults: tuple[str, ...]
+    speed: float
+
+
+@dataclass(frozen=True)
+class Stop:
+    number: int
+    session: int
+    uptime: int
+    cause: tuple[str, ...]  # empty for an ordinary stop
+    speed: float
+    time: float
+    yarn: float
+
+
+@dataclass(frozen=True)
+class Log:
+    """The newest entries come first. `error` is the firmware's last message."""
+
+    faults: tuple[Fault, ...]
+    stops: tuple[Stop, ...]
+    error: str
+
+
+def _word(code: int, names: Sequence[str]) -> str:
+    """Later firmware may know codes that this host does not."""
+    return names[code] if code < len(names) else f"code {code}"
+
+
+def _words(bits: int, names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(_word(bit, names) for bit in range(16) if bits >> bit & 1)
+
+
+def describe_state(s: Sequence[int]) -> str:
+    """The state and faults in a controller's own array."""
+    faults = ", ".join(_words(s[signals.S_FAULTS], signals.FAULT_NAMES))
+    return signals.STATE_NAMES[s[signals.S_STATE]] + (f": {faults}" if faults else "")
+
+
+def decode_status(values: Mapping[str, Any]) -> Status:
+    """From the values of the status registers, by name."""
+    flags = values["flags"]
+    translated = {
+        "state": _word(values["state"], signals.STATE_NAMES),
+        "moving": values["state"] > signals.FAULT,
+        "faults": _words(values["faults"], signals.FAULT_NAMES),
+        "warnings": _words(values["warnings"], signals.WARNING_NAMES),
+        "refusal": _word(values["refusal"], signals.REFUSAL_NAMES),
+        "inputs": _words(values["inputs"], INPUT_NAMES),
+        "has_parameters": bool(flags & core.FLAG_PARAMETERS),
+        "unsaved": bool(flags & core.FLAG_UNSAVED),
+        "host_in_control": bool(flags & core.FLAG_HOST),
+        "virtual": bool(flags & core.FLAG_VIRTUAL),
+        "speed": values["measured_speed"],
+        "reference": values["reference_speed"],
+        "contactor": bool(values["contactor"]),
+        "angle": values["angle"] if values["angle"] >= 0 else None,
+        "stop_cause": _words(values["last_stop_cause"], signals.FAULT_NAMES),
+        "stop_speed": values["last_stop_speed"],
+        "stop_time": values["last_stop_time"],
+        "stop_yarn": values["last_stop_yarn"],
+        "build": f"{values['build_high']:08x}{values['build_low']:08x}",
+    }
+    merged = {**values, **translated}
+    return Status(**{field.name: merged[field.name] for field in fields(Status)})
+
+
+def decode_stops(data: bytes) -> tuple[Stop, ...]:
+    entries = struct.iter_unpack(records.ENTRY, data)
+    return tuple(
+        Stop(n, session, at, _words(bits, signals.FAULT_NAMES), speed / 1e3, ms / 1e3, yarn / 1e6)
+        for n, session, at, bits, speed, ms, yarn in entries
+        if n
+    )
+
+
+def decode_faults(data: bytes) -> tuple[Fault, ...]:
+    return tuple(
+        Fault(each.number, each.session, each.uptime, each.cause, each.speed)
+        for each in decode_stops(data)
+    )

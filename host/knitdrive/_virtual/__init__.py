@@ -1,0 +1,1 @@
+"""A simulated machine under the real firmware service and controller."""

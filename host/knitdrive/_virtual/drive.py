@@ -1,0 +1,211 @@
+"""The firmware's service and the compiled controller, wired to the simulator."""
+
+import tempfile
+import threading
+from collections import deque
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from knitcore import signals
+from knitcore.modbus import ILLEGAL_VALUE, ModbusError
+from knitdrive._device.drive import Drive
+from knitdrive._device.events import EVENTS, event_code
+from knitdrive._errors import DeviceError, InputError
+from knitdrive._io.files import StrPath
+from knitdrive._machine.machine import Machine
+from knitdrive._planning import plan
+from knitdrive._planning.parameters import Parameters
+from knitdrive._sim.rig import Rig
+from knitdrive._virtual.firmware import firmware_module
+from knitdrive._virtual.jack import Jack
+
+_JACKS = 6
+_POLL_TICKS = 4  # the board's main loop is slower than its tick, too
+_SWITCHES = {
+    "yarn": signals.IN_YARN_OK,
+    "guard": signals.IN_GUARD_OK,
+    "emergency": signals.IN_EMERGENCY_OK,
+}
+_BUTTONS = {  # and the ticks for which they are held
+    "start": (signals.IN_START, 150),
+    "stop": (signals.IN_STOP, 150),
+    "jog": (signals.IN_JOG, 500),
+}
+_JAM_TORQUE = 1e5  # N m: more than any knitting machine's drive has
+_NOISE_COUNTS = 50
+
+
+class VirtualDrive:
+    """A drive set up for `machine`, which turns `plant` if that is given.
+
+    `state` is a folder that stands for its flash. A set saved there is used unless `parameters`
+    are given; with neither, they are planned, or left out if the drive is to be `blank`.
+    """
+
+    def __init__(
+        self,
+        machine: Machine,
+        parameters: Parameters | None = None,
+        plant: Machine | None = None,
+        state: StrPath | None = None,
+        blank: bool = False,
+    ) -> None:
+        self.lock = threading.RLock()  # over the service, the rig and the jacks
+        self.ticks = 0
+        self._jacks = [Jack() for _ in range(_JACKS)]
+        self._events: deque[str] = deque()
+        self._releases: dict[int, int] = {}  # a button's bit -> the tick at which it is let go
+        self._k: object = None  # the service's array that the rig's k is a view of
+        self._sample = firmware_module("scope").sample
+        with ExitStack() as cleanup:
+            self._folder = state or cleanup.enter_context(tempfile.TemporaryDirectory())
+            try:
+                Path(self._folder).mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{state}: cannot use it as a folder: {error.strerror}.") from None
+            self.rig = Rig(plant or machine, np.zeros(0, np.int32))
+            self._boot()
+            if parameters is None and not blank and not self.service.settings.raw:
+                parameters = plan(machine)
+            if parameters is not None:
+                self._install(parameters)
+            self.advance(0.05)  # compiles the loop, before anyone waits for an answer
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.service.flush()
+            self._cleanup.close()
+
+    def connect(self) -> Drive:
+        """A client in lock-step: time passes only while it talks or waits, as fast as it can."""
+        return Drive(_LockStep(self))
+
+    def plug(self) -> Jack | None:
+        """A port that nobody uses, if there is one."""
+        with self.lock:
+            jack = next((each for each in self._jacks if not each.plugged), None)
+            if jack:
+                jack.plugged = True
+            return jack
+
+    def inject(self, event: str) -> None:
+        """Make one of EVENTS happen before the next tick. Any thread may call it."""
+        event_code(event)
+        self._events.append(event)
+
+    def advance(self, seconds: float) -> None:
+        """Run the machine and the firmware for this long, and serve what is waiting."""
+        with self.lock:
+            for _ in range(round(seconds * 1000)):
+                while self._events:
+                    self._happen(self._events.popleft())
+                self._tick()
+                if self.ticks % _POLL_TICKS == 0:
+                    self._poll()
+            self._poll()
+
+    def _tick(self) -> None:
+        service = self.service
+        if service.k[0] is not self._k:
+            self._k = service.k[0]
+            self.rig.k = np.frombuffer(service.k[0], np.int32)
+        self.rig.run(1)
+        self._sample(service.s, service.scope)
+        self.ticks += 1
+
+    def _poll(self) -> None:
+        for button, until in self._releases.items():
+            if self.ticks >= until:
+                self.rig.inputs &= ~button
+        self.service.poll(self.ticks & signals.TICKS_MASK)
+        if self.service.maintenance:  # there is nothing to upload to, so it comes straight back
+            self._boot()
+
+    def _boot(self) -> None:
+        self.service = firmware_module("service").Service(self._jacks, str(self._folder))
+        self.service.inject = self._inject_code
+        self.rig.s = np.frombuffer(self.service.s, np.int32)
+
+    def _install(self, parameters: Parameters) -> None:
+        try:
+            self.service.settings.change(dict(enumerate(parameters.raw)))
+            self.service.settings.save()
+        except ModbusError as error:
+            raise InputError(f"{self._folder}: {error.args[1]}.") from None
+
+    def _inject_code(self, code: int) -> None:
+        if not 1 <= code <= len(EVENTS):
+            raise ModbusError(ILLEGAL_VALUE, f"there is no event {code}")
+        self._events.append(list(EVENTS)[code - 1])
+
+    def _happen(self, event: str) -> None:
+        rig, plant = self.rig, self.rig.plant
+        if event in _SWITCHES:
+            rig.inputs &= ~_SWITCHES[event]
+        elif event in _BUTTONS:
+            button, ticks = _BUTTONS[event]
+            rig.inputs |= button
+            self._releases[button] = self.ticks + ticks
+        elif event == "mend":
+            rig.inputs |= signals.IN_HEALTHY
+            plant.set_encoder()
+            plant.set_jam()
+            plant.set_brake()
+            plant.set_clutch()
+        else:
+            {
+                "encoder-dead": lambda: plant.set_encoder(gain=0),
+                "encoder-reversed": lambda: plant.set_encoder(gain=-1),
+                "encoder-noise": lambda: plant.set_encoder(noise=_NOISE_COUNTS),
+                "jam": lambda: plant.set_jam(_JAM_TORQUE),
+                "weak-brake": lambda: plant.set_brake(0.5),
+                "clutch-slip": lambda: plant.set_clutch(0.2),
+                "clutch-stuck": lambda: plant.set_clutch(seized=True),
+                "power-cut": self._boot,
+            }[event]()
+
+
+class _LockStep:
+    name = "the virtual drive"
+    byte_time = 0.0
+
+    def __init__(self, virtual: VirtualDrive) -> None:
+        self._virtual = virtual
+        self._jack: Jack | None = None
+
+    def send(self, frame: bytes) -> None:
+        self._jack = self._jack or self._virtual.plug()
+        if self._jack is None:
+            raise DeviceError(f"All {_JACKS} ports of the virtual drive are in use.")
+        with self._virtual.lock:
+            self._jack.outbox.clear()
+            self._jack.inbox += frame
+            self._virtual.advance(0)
+
+    def receive(self, count: int) -> bytes:
+        assert self._jack is not None
+        with self._virtual.lock:
+            outbox = self._jack.outbox
+            if not outbox:
+                self._virtual.advance(0.001)
+            data = bytes(outbox[:count])
+            del outbox[:count]
+            return data
+
+    def now(self) -> float:
+        return self._virtual.ticks / 1000
+
+    def sleep(self, seconds: float) -> None:
+        self._virtual.advance(max(seconds, 0.001))
+
+    def close(self) -> None:
+        jack, self._jack = self._jack, None
+        if jack:
+            jack.unplug()
