@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-board lint bench
 
 install: .venv/installed
 
@@ -10,10 +10,27 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $@
 
+demo: install
+	@mkdir -p build/demo
+	$(BIN)/knitdrive simulate ko2 --report build/demo/ko2.html
+	$(BIN)/knitdrive simulate ko2-clutch --report build/demo/ko2-clutch.html
+	$(BIN)/knitdrive simulate ko2-springs --plain-torque 26.5 --report build/demo/ko2-springs.html
+
 test: install
 	$(BIN)/pytest --numprocesses auto
 
-lint: install
+test-board: install
+	$(BIN)/python tests/board/emulator/install.py
+	$(BIN)/pytest --numprocesses 2 tests/board
+
+# MicroPython's stubs replace the standard library's, so they stay out of .venv.
+.cache/typings: | install
+	$(BIN)/pip install --quiet --no-deps --target $@ \
+		micropython-rp2-stubs==1.25.0.post3 micropython-stdlib-stubs==1.25.0
+
+lint: install .cache/typings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy.ini
+	PYTHONPATH=firmware $(BIN)/lint-imports --no-cache

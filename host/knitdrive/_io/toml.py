@@ -57,6 +57,8 @@ def quantity(unit: str, low: float, high: float) -> BeforeValidator:
 
 
 def _check_name(name: str) -> str:
+    if "\xa0" in name:
+        raise ValueError("has a non-breaking space. Type a plain one")
     if not 0 < len(name) <= 80 or not name.isprintable() or name != name.strip():
         raise ValueError("must be 1 to 80 printable characters, with no space at either end")
     return name
@@ -90,7 +92,7 @@ def _syntax_message(text: str, source: str, error: str) -> str:
     number = int(at[1]) if at else text.count("\n") + 1
     line = text.split("\n")[number - 1].split("#")[0].strip()[:120]
     cause = re.sub(r" \(at .*\)$", "", error)
-    if comma := re.search(r"=\s*([-+]?\d+,\d+)", line):
+    if comma := re.search(r"=\s*([-+]?\d+,\d+)", line) or re.search(r"([-+]?\d+,0\d+)", line):
         cause = f"{comma[1]} has a decimal comma. Write {comma[1].replace(',', '.')}"
     elif unit := re.search(r"=\s*([-+]?[\d.]+\s+[^\s\d].*)", line):
         cause = f'a number with a unit needs quotes: "{unit[1]}"'

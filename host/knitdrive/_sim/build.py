@@ -9,7 +9,7 @@ from knitdrive._machine import parts
 from knitdrive._machine.machine import Machine
 from knitdrive._sim import curves, layout
 from knitdrive._sim.layout import GROUND, Floats, Record, Records
-from knitdrive._sim.linear import fastest_eigenvalue, load_paths
+from knitdrive._sim.linear import fastest_rates
 from knitdrive.linkage._carried import carried_inertia
 
 MAX_RATE = 2e5  # rad/s or 1/s: 32 kHz, some 740 steps in a tick
@@ -17,11 +17,11 @@ _KINKED = 4  # links with corners in their curves take steps this many times sho
 _CARRIED_ORDER = 8  # the highest harmonic of a linkage's inertia that steps must follow
 
 
-def build(machine: Machine) -> tuple[Records, Floats]:
+def build(machine: Machine, paths: Floats) -> tuple[Records, Floats]:
     """The record of a machine at rest, and the table that holds its curves."""
     builder = _Builder(machine)
     builder.add_masses()
-    builder.add_links()
+    builder.add_links(paths)
     builder.add_loads()
     builder.add_clutches()
     builder.add_friction()
@@ -67,12 +67,10 @@ class _Builder:
                 self.p["varying"] = 1
                 self._at_least("load_order", _CARRIED_ORDER / mass.ratio)
 
-    def add_links(self) -> None:
+    def add_links(self, paths: Floats) -> None:
         links, stiffnesses = self.machine.links, []
         self.p["links"] = len(links)
-        for record, link, path in zip(
-            self.p["link"], links, load_paths(self.machine), strict=False
-        ):
+        for record, link, path in zip(self.p["link"], links, paths, strict=False):
             a, b = (self.index[name] for name in link.between)
             _fill(record, a=a, b=b, damping=link.damping, stiffness=link.stiffness or 0.0)
             if curves.is_linear(link):
@@ -91,8 +89,8 @@ class _Builder:
                 path.sum()
             )
             self.p["nonlinear"] = 1
-        self.p["oscillation_rate"] = math.sqrt(fastest_eigenvalue(self.machine, stiffnesses))
-        self.p["damping_rate"] = fastest_eigenvalue(self.machine, [link.damping for link in links])
+        rates = fastest_rates(self.machine, stiffnesses)
+        self.p["oscillation_rate"], self.p["damping_rate"] = rates
 
     def add_loads(self) -> None:
         self.p["loads"] = len(self.machine.loads)

@@ -14,6 +14,7 @@ _HALVINGS = 22  # an event is found within this power of two of a step
 _MAX_EVENTS = 400  # in a tick; past it, chatter is settled at the ends of steps
 _FASTEST_COIL = 1e5  # 1/s; a faster one is a jump, and shortens the step no further
 _FASTEST_LOAD = 1e5  # rad/s
+_SLOWEST_STEPS = 200.0  # per second
 
 
 @inner
@@ -135,12 +136,12 @@ def _step_rate(p: Record, decay: float) -> float:
     if p.load_order:
         for i in range(p.masses):
             oscillation = max(oscillation, min(p.load_order * abs(p.mass[i].speed), _FASTEST_LOAD))
-    return float(max(oscillation / p.step_angle, 2 * max(p.damping_rate, decay)))
+    return float(max(oscillation / p.step_angle, 2 * max(p.damping_rate, decay), _SLOWEST_STEPS))
 
 
 @entry()
 def advance(plants: Records, table: Floats, span: float) -> None:
-    """Run one tick under the commands held. A last tick may be cut short by `span`."""
+    """Run for `span` under the commands held: a tick or, where no coil is fitted, any time."""
     p = plants[0]
     p.command[MOTOR] = min(max(p.command[MOTOR], p.motor.lowest), 1.0)
     for i in range(COILS):
@@ -148,7 +149,7 @@ def advance(plants: Records, table: Floats, span: float) -> None:
         coil.history[p.ticks & (HISTORY - 1)] = min(max(p.command[i + 1], 0.0), coil.overdrive)
     if abs(p.motor.torque) < _NEGLIGIBLE:
         p.motor.torque = 0.0
-    start, t, events = p.ticks * TICK, 0.0, 0
+    start, t, events, ticks = p.ticks * TICK, 0.0, 0, math.ceil(span / TICK - 1e-6)
     while t < span - _INSTANT:
         end, decay = span, 0.0
         for i in range(COILS):
@@ -156,18 +157,18 @@ def advance(plants: Records, table: Floats, span: float) -> None:
                 end = min(end, _aim_coil(p.coil[i], p.ticks, t))
                 decay = max(decay, p.coil[i].decay)
         end = max(end, t + 2 * _INSTANT)
-        rate = _step_rate(p, min(decay, _FASTEST_COIL))
         _energise(p, 0.0)
         accelerate(p, table, start + t)
         holds = modes_hold(p)
         if not holds:
             change_modes(p, table, start + t)
         while t < end - _INSTANT:
+            rate = _step_rate(p, min(decay, _FASTEST_COIL))
             h = (end - t) / max(math.ceil((end - t) * rate - 1e-6), 1)
             _begin_step(p)
             _try_step(p, table, start + t, h, decay > 0)
             holds = modes_hold(p)
-            if not holds and events < _MAX_EVENTS:
+            if not holds and events < _MAX_EVENTS * ticks:
                 h = _step_to_event(p, table, start + t, h, decay > 0)
                 events += 1
             note_step(p, start + t, h)
@@ -178,7 +179,7 @@ def advance(plants: Records, table: Floats, span: float) -> None:
                 _yield_links(p)
             if not holds:
                 change_modes(p, table, start + t)
-    p.ticks += 1
+    p.ticks += ticks
 
 
 @entry()

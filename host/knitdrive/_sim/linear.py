@@ -15,13 +15,18 @@ from knitdrive.linkage._carried import carried_inertia
 
 def load_paths(machine: Machine) -> Floats:
     """A row per link: the torque in it for each N m that the motor supplies to each mass."""
-    paths = np.zeros((len(machine.links), len(machine.masses)))
-    driver = machine.motor.mass if machine.motor else machine.masses[0].name
-    for row, link in zip(paths, machine.links, strict=True):
-        near = machine._coupled(driver, opened=[link.between])
-        row[[mass.name not in near for mass in machine.masses]] = (
-            1 if link.between[0] in near else -1
-        )
+    rows = {link.between: row for row, link in enumerate(machine.links)}
+    joints = machine._joints().values()
+    index = {mass.name: i for i, mass in enumerate(machine.masses)}
+    paths = np.zeros((len(rows), len(index)))
+    reached = [machine.motor.mass if machine.motor else machine.masses[0].name]
+    for near in reached:
+        for joint in joints:
+            if near in joint and (far := joint[near == joint[0]]) not in reached:
+                reached.append(far)
+                paths[:, index[far]] = paths[:, index[near]]
+                if joint in rows:
+                    paths[rows[joint], index[far]] = 1 if near == joint[0] else -1
     return paths
 
 
@@ -44,10 +49,14 @@ def _eigenvalues(twists: Floats, inertias: Floats, rates: Sequence[float]) -> Fl
     return np.asarray(np.linalg.eigvalsh(weighted @ weighted.T).clip(min=0.0))
 
 
-def fastest_eigenvalue(machine: Machine, rates: Sequence[float]) -> float:
-    """For the links' stiffnesses or dampings, with clutches open, which can only raise it."""
-    inertias = np.array([mass.inertia for mass in machine.masses])
-    return float(_eigenvalues(_twists(machine), inertias, rates).max(initial=0.0))
+def fastest_rates(machine: Machine, stiffnesses: Sequence[float]) -> tuple[float, float]:
+    """Of oscillation and of damping, in 1/s. Clutches are open, which can only raise them."""
+    twists, inertias = _twists(machine), np.array([mass.inertia for mass in machine.masses])
+    square, damping = (
+        float(_eigenvalues(twists, inertias, rates).max(initial=0.0))
+        for rates in (stiffnesses, [link.damping for link in machine.links])
+    )
+    return math.sqrt(square), damping
 
 
 def natural_frequencies(machine: Machine | StrPath) -> list[float]:

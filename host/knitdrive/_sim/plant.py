@@ -39,9 +39,10 @@ class Plant:
 
     def __init__(self, machine: Machine, phase: float = 0.0) -> None:
         self.machine = machine
-        self.records, self.table = build(machine)
         self._paths = load_paths(machine)
-        self.set_phase(phase)
+        self.records, self.table = build(machine, self._paths)
+        if phase:
+            self.set_phase(phase)
 
     @property
     def record(self) -> Record:
@@ -118,12 +119,16 @@ class Plant:
     def hold(self, commands: ArrayLike, seconds: float) -> None:
         """Run under one row of commands, and keep no trace."""
         row = np.array(commands, dtype=float, ndmin=2)
-        ticks = int(seconds / TICK + 1e-9)
-        for done in range(0, max(ticks, 1), 1000):  # in pieces, so that Ctrl-C is heard
-            integrator.replay(self.records, self.table, row, min(ticks - done, 1000), NO_ROWS)
-        if seconds - ticks * TICK > 1e-9:
-            self.record["command"][: row.size] = row[0]
-            integrator.advance(self.records, self.table, seconds - ticks * TICK)
+        self.record["command"][: row.size] = row[0]
+        coils = self.record["coil"]["fitted"].any()  # only they tie the steps to ticks
+        while seconds > 1e-9:
+            span = min(seconds, 1.0)  # in pieces, so that Ctrl-C is heard
+            if coils and (ticks := int(span / TICK + 1e-6)):
+                span = ticks * TICK
+                integrator.replay(self.records, self.table, row, ticks, NO_ROWS)
+            else:
+                integrator.advance(self.records, self.table, span)
+            seconds -= span
 
     def check_work(self, seconds: float) -> None:
         """Refuse a run that would take unreasonably long."""

@@ -13,7 +13,7 @@ from knitdrive._sim.results import link_loads
 
 MAX_TORQUE = 1e5  # N m
 MAX_DURATION = 3600.0  # s
-_PHASE_ERROR = 0.002  # rad that the fastest mode may drift: peaks come where the modes coincide
+_PHASE_ERROR = 0.003  # rad that the fastest mode may drift: peaks come where the modes coincide
 _LOCKED = 1e30  # N m
 
 
@@ -44,11 +44,20 @@ def step_response(
     p = plant.record
     p["link"]["damping"] *= damped
     # The method's phase error is θ⁴/120 for each radian, in steps of θ radians.
-    radians = max(p["oscillation_rate"] * duration, 1.0)
+    radians = max(p["oscillation_rate"] * min(duration, _ringing_time(plant)), 1.0)
     p["step_angle"] = min(layout.STEP_ANGLE, math.pow(120 * _PHASE_ERROR / radians, 0.25))
     plant.check_work(duration)
     plant.hold([1.0], duration)
     return StepResponse(*link_loads(machine, plant.figures()))
+
+
+def _ringing_time(plant: Plant) -> float:
+    """The time in which the fastest mode fades, and its error with it."""
+    p = plant.record
+    links = p["link"][: p["links"]]
+    if p["nonlinear"] or not len(links) or not links["damping"].all():
+        return math.inf
+    return float(2 * (links["stiffness"] / links["damping"]).max() / p["oscillation_rate"] ** 2)
 
 
 def _ideal_plant(machine: Machine, torque: float) -> Plant:
@@ -56,8 +65,8 @@ def _ideal_plant(machine: Machine, torque: float) -> Plant:
     plant = Plant(machine)
     p = plant.record
     p["motor"]["gain"], p["motor"]["lag"], p["motor"]["curve"]["size"] = torque, 0.0, 0
-    plant.set_brake(0.0)
     for coil in p["coil"][[layout.CLUTCH1 - 1, layout.AUX - 1]]:
         if coil["fitted"]:
             p["contact"][coil["contact"]]["seized"] = _LOCKED
+    p["coil"]["fitted"] = 0
     return plant

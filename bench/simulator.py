@@ -1,0 +1,205 @@
+"""The simulator's speed: against real time, beside other solvers at equal accuracy, and at scale.
+
+Times are the least CPU time of several runs, and include building each solver's model.
+"""
+
+import os
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import opentorsion
+from motulator.drive.model import TwoMassMechanicalSystem
+from motulator.drive.utils import TwoMassMechanicalSystemPars
+from scipy.integrate import solve_ivp
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from sim.machines import bundled, machine, pair
+from sim.reference import Reference
+
+from knitdrive._cli.output import print_table
+from knitdrive._machine.load import bundled_names, load_machine
+from knitdrive._sim.plant import Plant
+from knitdrive._sim.step import step_response
+
+ACCURACY = 0.002
+
+
+def cpu_times(*jobs, repeats=9):
+    """The jobs take turns, so that a busy spell slows them all alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(repeats + 1):
+        for i, job in enumerate(jobs):
+            start = time.process_time()
+            job()
+            best[i] = min(best[i], time.process_time() - start)
+    return best
+
+
+def at_least(what, ratio, target, note=""):
+    return what, f"{ratio:.0f}x", f">= {target}x", note, ratio >= target
+
+
+def at_most(what, value, target, unit, note=""):
+    return what, f"{value:.3g}{unit}", f"<= {target:g}{unit}", note, value <= target
+
+
+def error(peaks, exact):
+    return abs(peaks / exact - 1).max()
+
+
+def our_peaks(drive, torque, duration):
+    return np.array(list(step_response(drive, torque, duration).peak_torque.values()))
+
+
+def closed_loop(name):
+    from knitdrive._planning import plan
+    from knitdrive._sim.cycle import run_cycle
+
+    drive = load_machine(name)
+    k, speed = plan(drive)._coefficients(), drive.knitting.speed
+    [spent] = cpu_times(lambda: run_cycle(drive, k, speed, trace=True))
+    return at_least(f"{name}: cycle / real time", (drive.limits.start_time + 1.5) / spent, 200)
+
+
+def race(what, target, drive, torque, duration, exact, rivals):
+    """Ours as it ships, against the fastest of the rival's settings that is accurate enough."""
+    accurate = {name: job for name, job in rivals.items() if error(job(), exact) <= ACCURACY}
+    times = dict(zip(accurate, cpu_times(*accurate.values(), repeats=2), strict=True))
+    best = min(times, key=times.get)
+    ours, theirs = cpu_times(lambda: our_peaks(drive, torque, duration), accurate[best])
+    errors = [error(our_peaks(drive, torque, duration), exact), error(accurate[best](), exact)]
+    note = f"{best}; peak errors {errors[0]:.3%} and {errors[1]:.3%}"
+    return at_least(what, theirs / ours if errors[0] <= ACCURACY else 0, target, note)
+
+
+def against_scipy(name, torque, duration):
+    tables = bundled(name) | {"motor": {"mass": "motor", "max_torque": torque}}
+    del tables["brake"]
+    for link in tables["link"]:
+        del link["damping"]
+
+    def solver(rtol, method, spacing=2e-4):
+        return lambda: Reference(tables, rtol, method).run([[1, 0, 0, 0]], duration, spacing).peaks
+
+    rivals = {
+        f"{method}, rtol {rtol:g}": solver(rtol, method)
+        for method in ("RK45", "DOP853", "LSODA")
+        for rtol in (1e-3, 1e-4, 1e-5, 1e-6)
+    }
+    exact = solver(1e-10, "DOP853", 2e-5)()
+    what = f"{name}, stick-slip: solve_ivp / ours"
+    return race(what, 50, machine(tables), torque, duration, exact, rivals)
+
+
+def against_opentorsion(torque=48.6, duration=2.0):
+    tables = bundled("ko2")
+    for mass in tables["mass"]:
+        mass["friction"] = 0
+
+    def peaks(spacing):
+        shafts = [
+            opentorsion.Shaft(i, i + 1, k=link["stiffness"], I=0, c=link["damping"])
+            for i, link in enumerate(tables["link"])
+        ]
+        disks = [opentorsion.Disk(i, mass["inertia"]) for i, mass in enumerate(tables["mass"])]
+        times = np.arange(0, duration, spacing)
+        drive = opentorsion.TransientExcitation(len(disks), times)
+        drive.add_transient(0, np.full(len(times), torque))
+        torques, _, _ = opentorsion.Assembly(shafts, disk_elements=disks).dsim(drive)
+        return abs(torques).max(axis=1)
+
+    # It is exact at its samples, so its error is what falls between them.
+    rivals = {f"step {ms} ms": lambda ms=ms: peaks(ms / 1e3) for ms in (2, 1, 0.5, 0.25)}
+    what = "ko2, linear start: openTorsion / ours"
+    return race(what, 10, machine(tables), torque, duration, peaks(1e-5), rivals)
+
+
+def against_motulator():
+    """The two-mass drive of motulator's own example, under a torque step."""
+    theirs = TwoMassMechanicalSystem(
+        TwoMassMechanicalSystemPars(J_M=0.005, J_L=0.005, K_S=700, C_S=0.01)
+    )
+    theirs.inp.tau_M = 14.0
+
+    def rates(t, y):
+        state = theirs.state
+        state.w_M, state.exp_j_theta_M, state.w_L, state.theta_ML = y
+        theirs.set_outputs(t)
+        return theirs.rhs()
+
+    trace = Plant(pair({"stiffness": 700, "damping": 0.01}, (0.005, 0.005))).replay([[0.14]] * 200)
+    solution = solve_ivp(rates, (0, 0.2), [0, 1 + 0j, 0, 0], t_eval=trace.t, rtol=1e-10, atol=1e-12)
+    motor, _, load, twist = solution.y.real
+    torque = 700 * twist + 0.01 * (motor - load)
+    apart = abs(trace.torques["link"] - torque).max() / torque.max()
+    return at_most("motulator's two masses: torque apart by", 100 * apart, 100 * ACCURACY, " %")
+
+
+def chain(masses):
+    names = [f"m{i}" for i in range(masses)]
+    return machine(
+        {
+            "mass": [{"name": name, "inertia": 0.02, "friction": 20 / masses} for name in names],
+            "link": [
+                {"name": b, "between": [a, b], "stiffness": 1000, "damping": 0.1}
+                for a, b in zip(names, names[1:], strict=False)
+            ],
+            "motor": {"mass": "m0", "max_torque": 50},
+        }
+    )
+
+
+def scaling():
+    def job(masses, ticks):
+        drive = chain(masses)
+        return lambda: Plant(drive).replay(np.ones((ticks, 1)))
+
+    def memory(job):
+        tracemalloc.start()
+        job()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    usual = job(6, 2500)
+    for what, larger in (("masses", job(60, 2500)), ("duration", job(6, 25000))):
+        before, after = cpu_times(usual, larger)
+        yield at_most(f"10x the {what}: time", after / before, 12, "x")
+        yield at_most(f"10x the {what}: memory", memory(larger) / memory(usual), 12, "x")
+
+
+def command():
+    """Run first: a child's peak memory counts that of the process which forked it."""
+    for _ in range(2):  # the first run may compile
+        child = subprocess.Popen(
+            [sys.executable, "-m", "knitdrive", "simulate", "ko2"], stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    yield at_most("knitdrive simulate ko2: CPU time", usage.ru_utime + usage.ru_stime, 2.5, " s")
+    yield at_most("knitdrive simulate ko2: memory", megabytes, 400, " MB")
+
+
+def main():
+    results = [
+        *command(),
+        *map(closed_loop, bundled_names()),
+        against_scipy("ko2", 48.6, 1.0),
+        against_scipy("ko2-springs", 26.5, 2.0),
+        against_opentorsion(),
+        against_motulator(),
+        *scaling(),
+    ]
+    rows = [(*cells, "ok" if met else "MISSED") for *cells, met in results]
+    print_table(("simulator", "measured", "target", "", ""), rows)
+    return 0 if all(met for *_, met in results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,83 @@
+"""`knitdrive simulate`: one start and one yarn-break stop under the real controller."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from knitdrive._cli.options import (
+    SIMULATE,
+    Json,
+    MachineName,
+    ParamsFile,
+    ReportFile,
+    quantity_option,
+)
+from knitdrive._cli.output import print_json, print_table, warn
+from knitdrive._io.files import check_output
+
+
+def simulate(
+    machine: MachineName,
+    params: ParamsFile = None,
+    speed: Annotated[
+        str | None,
+        typer.Option(metavar="<m/s>", help="The set speed; in courses/s on a warp machine."),
+    ] = None,
+    plant: Annotated[
+        str | None,
+        typer.Option(metavar="OTHER", help="Drive this machine with MACHINE's parameters."),
+    ] = None,
+    plain_torque: Annotated[
+        float | None,
+        quantity_option(
+            "--plain-torque",
+            "N m",
+            "An inverter's torque in the plain start shown alongside; all it has by default.",
+            low=1e-3,
+            high=1e5,
+        ),
+    ] = None,
+    trace: Annotated[Path | None, typer.Option(help="Write every tick to a CSV file.")] = None,
+    report: ReportFile = None,
+    as_json: Json = False,
+) -> None:
+    """Run a start and a yarn-break stop under the controller, beside a plain start and stop."""
+    check_output(trace, machine, params, plant)
+    check_output(report, machine, params, plant, trace)
+    from knitdrive._machine.load import load_machine
+
+    described = load_machine(machine)  # before numba loads, so that a bad file is refused at once
+    driven = described if plant is None else load_machine(plant)
+
+    from knitdrive._report import summary
+    from knitdrive._report.trace_file import write_trace
+    from knitdrive._sim.plain import plain_cycle
+    from knitdrive._sim.simulate import simulate
+
+    cycle = simulate(described, params, speed=speed, plant=driven)
+    assert cycle.trace is not None
+    driven = cycle.trace._machine
+    if trace:
+        write_trace(trace, cycle.trace)
+    plain = plain_cycle(driven, cycle.speed, plain_torque)
+    if report:
+        from knitdrive._report.cycle_page import write_report
+
+        write_report(report, driven, cycle, plain)
+    if as_json:
+        print_json(cycle._json())
+        if cycle.missed:
+            warn(summary.verdict(cycle))
+    else:
+        rows = summary.figure_rows(driven, cycle, plain)
+        print_table(summary.HEADER, rows, summary.headline(driven, cycle))
+        print(summary.verdict(cycle))
+        for written in filter(None, (trace, report)):
+            print(f"Wrote {written}")
+    if cycle.missed:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=SIMULATE)(simulate)

@@ -1,0 +1,145 @@
+"""The offline page of one cycle: the verdict, then the controller beside a plain drive."""
+
+import math
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from knitcore.signals import STATE_NAMES
+from knitdrive._io.files import StrPath
+from knitdrive._io.page import COLOURS, Page, label
+from knitdrive._machine.machine import Machine
+from knitdrive._report.summary import HEADER, figure_rows, headline, verdict
+from knitdrive._report.trace_file import has_aux
+from knitdrive._sim import layout
+from knitdrive._sim.layout import TICK, Floats
+from knitdrive._sim.results import Cycle, break_tick
+from knitdrive._sim.trace import Trace
+
+_LIMIT_LINE = {"line_color": "#5b6573", "line_dash": "dash", "line_width": 1}
+_ROW_HEIGHT = 190
+_LEAD_IN = 10  # ticks shown before the break
+Panel = dict[str, Floats]
+
+
+def write_report(path: StrPath, machine: Machine, shaped: Cycle, plain: Cycle) -> None:
+    assert shaped.trace is not None and plain.trace is not None
+    traces = (shaped.trace, plain.trace)
+    page = Page(headline(machine, shaped))
+    page.verdict(verdict(shaped), not shaped.missed)
+    page.table(HEADER, figure_rows(machine, shaped, plain))
+    page.paragraph(
+        "All of this is simulated. Torques are at the motor shaft; in brackets is the overload "
+        "factor, the peak over the link's torque in steady running. Plain is a torque step to "
+        "start and, from steady running, the brake simply switched on."
+    )
+    page.heading("The whole cycle")
+    page.figure(_cycle_figure(machine, shaped, traces))
+    page.heading("The stop, against its deadline and yarn budget")
+    page.figure(_stop_figure(machine, shaped, plain, traces))
+    page.write(path)
+
+
+def _panels(machine: Machine, trace: Trace) -> dict[str, Panel]:
+    knitting = machine._need(machine.knitting, "[knitting]")
+    windings = len(machine.clutch.windings) if machine.clutch else 0
+    fitted = (True, windings > 0, windings > 1, machine.brake is not None, has_aux(trace))
+    speeds = {name: each / knitting.radians_per_metre for name, each in trace.speeds.items()}
+    commands = zip(trace.commands.items(), fitted, strict=True)
+    return {
+        f"speed, {knitting.speed_unit}": speeds,
+        "link torque, N m": trace.torques,
+        "command, share of full": {name: each for (name, each), shown in commands if shown},
+    }
+
+
+def _grid(rows: int) -> Any:
+    figure = make_subplots(
+        rows,
+        2,
+        shared_xaxes="all",
+        shared_yaxes=True,
+        column_titles=list(HEADER[1:3]),
+        horizontal_spacing=0.02,
+        vertical_spacing=0.035,
+    )
+    return figure.update_layout(height=_ROW_HEIGHT * rows + 90, hovermode="x")
+
+
+def _draw(figure: Any, sides: list[dict[str, Panel]], first: float, step: float) -> None:
+    """A row of the grid for each panel, with its own legend, and a column for each side."""
+    for column, panels in enumerate(sides, 1):
+        for row, (title, panel) in enumerate(panels.items(), 1):
+            legend = f"legend{row if row > 1 else ''}"
+            top = figure.get_subplot(row, 1).yaxis.domain[1]
+            figure.update_layout({legend: {"y": top, "yanchor": "top", "tracegroupgap": 0}})
+            figure.update_yaxes(title_text=title, row=row, col=1)
+            for i, (name, values) in enumerate(panel.items()):
+                shape = "hv" if title.startswith("command") else "linear"
+                line = go.Scatter(
+                    x0=first,
+                    dx=step,
+                    y=values.astype(np.float32),
+                    mode="lines",
+                    name=label(name),
+                    line={"color": COLOURS[i % len(COLOURS)], "width": 1.4, "shape": shape},
+                    legend=legend,
+                    legendgroup=f"{row}.{i}",
+                    showlegend=column == 1,
+                )
+                figure.add_trace(line, row, column)
+
+
+def _mark(figure: Any, x: float, text: str, position: str) -> None:
+    figure.add_vline(x, **_LIMIT_LINE)
+    figure.add_vline(
+        x, row=1, line_width=0, annotation_text=text, annotation_position=position, col="all"
+    )
+
+
+def _cycle_figure(machine: Machine, shaped: Cycle, traces: tuple[Trace, Trace]) -> Any:
+    figure = _grid(4)
+    _draw(figure, [_panels(machine, trace) for trace in traces], 0.0, TICK)
+    states = traces[0]._column(layout.STATE)
+    changes = np.append(np.flatnonzero(np.diff(states, prepend=-1)), len(states) - 1)
+    steps = go.Scatter(
+        x=changes * TICK,
+        y=[STATE_NAMES[state] for state in states[changes]],
+        mode="lines",
+        line={"color": COLOURS[-1], "width": 1.4, "shape": "hv"},
+        name="state",
+        showlegend=False,
+    )
+    figure.add_trace(steps, 4, 1)
+    _mark(figure, shaped.start.limit, "start limit", "bottom left")
+    _mark(figure, break_tick(machine) * TICK, "yarn break", "bottom left")
+    figure.update_xaxes(title_text="time, s", row=4, col=1)
+    figure.update_xaxes(title_text="time, s", showticklabels=True, row=3, col=2)
+    return figure
+
+
+def _stop_figure(machine: Machine, shaped: Cycle, plain: Cycle, traces: tuple[Trace, Trace]) -> Any:
+    knitting = machine._need(machine.knitting, "[knitting]")
+    times = (shaped.stop.deadline, shaped.stop.time, plain.stop.time)
+    broken = break_tick(machine)
+    end = broken + round(1.6 * max(each for each in times if math.isfinite(each)) / TICK)
+    shown = slice(broken - _LEAD_IN, end)
+    sides = []
+    for trace in traces:
+        angle = trace.angles[knitting.mass]
+        yarn = (angle - angle[broken]) * knitting.yarn_per_radian * 1e3
+        yarn[:broken] = 0.0
+        panels = {"yarn, mm": {"knitted": yarn}, **_panels(machine, trace)}
+        sides.append(
+            {title: {name: y[shown] for name, y in each.items()} for title, each in panels.items()}
+        )
+    figure = _grid(4)
+    _draw(figure, sides, -_LEAD_IN, 1.0)
+    budget = shaped.stop.yarn_budget * 1e3
+    figure.add_hline(
+        budget, row=1, annotation_text="budget", annotation_position="bottom left", **_LIMIT_LINE
+    )
+    _mark(figure, shaped.stop.deadline * 1e3, "deadline", "bottom right")
+    return figure.update_xaxes(title_text="time from the break, ms", row=4)

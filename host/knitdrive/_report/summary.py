@@ -1,0 +1,53 @@
+"""A cycle's verdict and figures in words, for the terminal and the page alike."""
+
+import math
+
+from knitdrive._machine.machine import Machine
+from knitdrive._sim.results import Cycle
+
+HEADER = ("", "knitdrive", "plain", "limit")
+
+
+def headline(machine: Machine, cycle: Cycle) -> str:
+    unit = machine._need(machine.knitting, "[knitting]").speed_unit
+    return f"{machine.title}, at {cycle.speed:g} {unit}"
+
+
+def verdict(cycle: Cycle) -> str:
+    if cycle.missed:
+        return f"Not within limits: {', '.join(cycle.missed)}."
+    return "Within limits: start time, deadline and yarn budget all held."
+
+
+def _time(seconds: float, per_second: float, digits: int) -> str:
+    return f"{seconds * per_second:.{digits}f}" if math.isfinite(seconds) else "never"
+
+
+def _load(peak: float, overload: float) -> str:
+    return f"{peak:.1f} ({overload:.2f}x)" if math.isfinite(overload) else f"{peak:.1f}"
+
+
+def figure_rows(machine: Machine, shaped: Cycle, plain: Cycle) -> list[tuple[str, ...]]:
+    """Rows under HEADER. A peak is followed by its overload factor."""
+    starts, stops = (shaped.start, plain.start), (shaped.stop, plain.stop)
+    warp = machine._need(machine.knitting, "[knitting]").kind == "warp"
+    yarn = [stop.yarn for stop in stops] + [shaped.stop.yarn_budget]
+    rows = [
+        ("start time, s", *(_time(each.time, 1, 3) for each in starts), f"{shaped.start.limit:g}")
+    ]
+    rows += [
+        (f"start peak in {link}, N m", *(_load(s.peak[link], s.overload[link]) for s in starts), "")
+        for link in shaped.start.peak
+    ]
+    if any(start.heat for start in starts):
+        rows.append(("slip heat in the start, J", *(f"{each.heat:.0f}" for each in starts), ""))
+    times = [stop.time for stop in stops] + [shaped.stop.deadline]
+    rows.append(("stop time, ms", *(_time(each, 1e3, 1) for each in times)))
+    rows.append(("yarn knitted, mm", *(f"{each * 1e3:.{2 if warp else 1}f}" for each in yarn)))
+    pitches = "courses" if warp else "needle pitches"
+    rows.append((f"recoil, {pitches}", *(f"{stop.recoil:.2f}" for stop in stops), ""))
+    rows += [
+        (f"stop peak in {link}, N m", *(_load(s.peak[link], s.overload[link]) for s in stops), "")
+        for link in shaped.stop.peak
+    ]
+    return rows

@@ -1,0 +1,66 @@
+"""One cycle of a machine under the controller, with its parameters planned or given."""
+
+from knitdrive._errors import InputError, LimitError
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import as_machine
+from knitdrive._machine.machine import Machine
+from knitdrive._machine.parts import parse_speed
+from knitdrive._planning import plan
+from knitdrive._planning.parameters import Parameters, load_parameters
+from knitdrive._sim.cycle import run_cycle
+from knitdrive._sim.results import Cycle
+
+
+def simulate(
+    machine: Machine | StrPath,
+    parameters: Parameters | StrPath | None = None,
+    *,
+    speed: float | str | None = None,
+    plant: Machine | StrPath | None = None,
+) -> Cycle:
+    """Start the machine from rest, break the yarn 0.5 s after its start limit, and run 1 s more.
+
+    Without `parameters`, they are planned from the machine. `speed` is in m/s, or courses/s on a
+    warp machine, or text with a unit. With `plant`, the controller is set up for `machine` but
+    drives that one. Raises LimitError for a speed that the brake cannot protect; a limit missed
+    during the cycle is in the result's `missed`.
+    """
+    machine = as_machine(machine)
+    machine._need(machine.limits, "[limits]")
+    driven = machine if plant is None else _driven(machine, as_machine(plant))
+    chosen = choose_parameters(machine, parameters, speed)
+    return run_cycle(driven, chosen._coefficients(), chosen["speed"], trace=True)
+
+
+def _driven(machine: Machine, plant: Machine) -> Machine:
+    """The other machine, held to the start time that the controller was set up for."""
+    kinds = [each._need(each.knitting, "[knitting]").kind for each in (machine, plant)]
+    if kinds[0] != kinds[1]:
+        raise InputError(
+            f"{plant._source} is a {kinds[1]} machine and {machine._source} a {kinds[0]} one, "
+            "so they have no speed in common."
+        )
+    return plant.model_copy(update={"limits": machine.limits})
+
+
+def choose_parameters(
+    machine: Machine, parameters: Parameters | StrPath | None, speed: float | str | None
+) -> Parameters:
+    knitting = machine._need(machine.knitting, "[knitting]")
+    try:
+        wanted = None if speed is None else parse_speed(speed, knitting.kind == "warp")
+    except InputError as error:
+        raise InputError(f"speed: {error}.") from None
+    if parameters is None:
+        return plan(machine, wanted)
+    if not isinstance(parameters, Parameters):
+        parameters = load_parameters(parameters)
+    if wanted is None:
+        return parameters
+    if wanted > parameters["max_speed"]:
+        unit = knitting.speed_unit
+        raise LimitError(
+            f"These parameters do not protect {wanted:g} {unit}: "
+            f"their highest speed is {parameters['max_speed']:g} {unit}."
+        )
+    return parameters.replace(speed=wanted)
