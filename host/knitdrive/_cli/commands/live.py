@@ -1,0 +1,77 @@
+"""The dashboard: live."""
+
+import threading
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from knitdrive._cli.drive_options import Baud, Parity, Port, Unit, until_interrupted
+from knitdrive._cli.options import TUNE, ParamsFile
+from knitdrive._errors import InputError
+
+
+def live(
+    port: Port = None,
+    machine: Annotated[
+        str | None,
+        typer.Option("--machine", metavar="MACHINE", help="For predictions and previews."),
+    ] = None,
+    virtual: Annotated[
+        str | None, typer.Option(metavar="MACHINE", help="Work a simulated drive and machine.")
+    ] = None,
+    params: ParamsFile = None,
+    plant: Annotated[
+        str | None,
+        typer.Option(metavar="OTHER", help="With --virtual, drive this machine in its place."),
+    ] = None,
+    http_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The page's loopback port; 0 takes a free one.")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in the browser.")] = True,
+    unit: Unit = 1,
+    baud: Baud = 19200,
+    parity: Parity = "N",
+) -> None:
+    """Watch, adjust and work a drive from the browser, until Ctrl-C."""
+    if virtual is not None and (port is not None or machine is not None):
+        raise InputError("--virtual is both the drive and the machine. Drop --port and --machine.")
+    if virtual is None and (params is not None or plant is not None):
+        raise InputError("--params and --plant need --virtual. For a real drive, use Load file.")
+
+    import webbrowser
+
+    from knitdrive._live.server import serve_dashboard
+    from knitdrive._live.station import Address
+    from knitdrive._machine.load import load_machine
+    from knitdrive._planning.parameters import load_parameters
+    from knitdrive._virtual.drive import VirtualDrive
+    from knitdrive._virtual.server import serve
+
+    name = machine if virtual is None else virtual
+    known = None if name is None else load_machine(name)
+    driven = None if plant is None else load_machine(plant)
+    parameters = None if params is None else load_parameters(params)
+    with until_interrupted(), ExitStack() as stack:
+        address, simulation = Address(port, unit, baud, parity), None
+        if known is not None and virtual is not None:
+            drive = stack.enter_context(VirtualDrive(known, parameters, driven))
+            simulation = stack.enter_context(serve(drive))
+            address = Address(simulation.url)
+        server = stack.enter_context(serve_dashboard(address, known, http_port))
+        print(f"The dashboard is at {server.url} until you press Ctrl-C.", flush=True)
+        if simulation:
+            print(
+                f"Other commands reach its virtual drive with --port {simulation.url}", flush=True
+            )
+        if browser:
+            # Some browsers return only when they are closed.
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        while True:
+            server.watch(0.2)
+            if simulation:
+                simulation.watch(0)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=TUNE)(live)

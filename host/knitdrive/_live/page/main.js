@@ -1,0 +1,9 @@
+// Each part of the page listens for its own topics.
+
+import "./controls.js";
+import "./readouts.js";
+import "./plots.js";
+import "./toolbar.js";
+import { connect } from "./link.js";
+
+connect();

@@ -1,0 +1,88 @@
+// The rolling plot, and the last start and stop.
+
+import { Chart, COLOURS, tickTimes } from "./chart.js";
+import { $, write } from "./dom.js";
+import { isLive, latest, on } from "./link.js";
+import { COMMAND_NAMES, inForce, speedText, speedUnit } from "./words.js";
+
+const WINDOW = 20; // seconds
+const GAP = 1; // seconds without a sample, across which no line is drawn
+
+/** The usual two panes, from sets of curves by name: { t, curves, backdrop }. */
+function panes(sets, reach) {
+  const series = (names, scale) =>
+    sets.flatMap(({ t, curves, backdrop }) =>
+      names.filter((name) => name in curves).map((name) => ({
+        name: backdrop ? "" : (COMMAND_NAMES[name] ?? name),
+        colour: COLOURS[name],
+        values: curves[name].map((value) => (value === null ? null : scale * value)),
+        t,
+        backdrop,
+      })),
+    );
+  return [
+    { unit: speedUnit(), series: series(["speed"], 1), reach },
+    { unit: "% of full command", series: series(Object.keys(COMMAND_NAMES), 100), reach: 100 },
+  ];
+}
+
+const rolling = new Chart($("rolling"), "Speed and commands over the last 20 seconds");
+let samples = [];
+
+function roll(status) {
+  const last = samples.at(-1);
+  if (last && status.time - last.time > GAP) samples.push({ time: last.time });
+  samples = [...samples.filter((each) => each.time > status.time - WINDOW), status];
+  if ($("pause").ariaPressed === "true") return;
+  const t = samples.map((each) => each.time - status.time);
+  const column = (name) => samples.map((each) => each[name] ?? null);
+  const names = ["speed", "motor", "brake"];
+  if (inForce().clutch_torque_1) names.push("clutch1", "clutch2");
+  if (samples.some((each) => each.aux)) names.push("aux");
+  const curves = Object.fromEntries(names.map((name) => [name, column(name)]));
+  const sets = [{ t, curves: { speed: column("reference") }, backdrop: true }, { t, curves }];
+  rolling.show(panes(sets, status.set_speed || 1), [-WINDOW, 0], "speed reference");
+}
+
+function showRate() {
+  const recent = samples.filter((each) => each.time > samples.at(-1).time - 2);
+  write($("rate"), isLive() ? `${Math.round(recent.length / 2)} samples a second` : "");
+}
+
+function caption(kind, { clock, first, braked, measured, gap }) {
+  const parts = [new Date(clock * 1000).toLocaleTimeString()];
+  if (kind === "stop") {
+    parts.push(`${braked ? "braked" : "ordinary"} from ${speedText(measured.speed[first])}`);
+  }
+  if (gap !== undefined) parts.push(`within ${(100 * gap).toFixed(1)} % of the simulation`);
+  else if (latest.setup.machine) parts.push("no simulation: --machine does not fit this drive");
+  else parts.push("add --machine to see the simulation");
+  return parts.join(" · ");
+}
+
+function scopeNote(kind, { state, awaited, missed }) {
+  if (state === "taken") return "another program has the scope";
+  if (awaited.includes(kind) && state !== "armed") return `${state} a new one…`;
+  return missed.includes(kind) ? "a later one came while the scope was busy" : "every millisecond";
+}
+
+for (const kind of ["start", "stop"]) {
+  const chart = new Chart($(`${kind}-chart`), `Speed and commands of the last ${kind}`);
+  $(`${kind}-chart`).hidden = true;
+  on(kind, (recording) => {
+    const { measured, predicted, first } = recording;
+    const t = tickTimes(measured.speed.length, first);
+    const sets = [{ t, curves: measured }];
+    if (predicted) sets.unshift({ t: t.slice(first), curves: predicted, backdrop: true });
+    $(`${kind}-chart`).hidden = false;
+    chart.show(panes(sets), [t[0], t.at(-1)], predicted ? "simulated" : "");
+    write($(`${kind}-caption`), caption(kind, recording));
+  });
+  on("scope", (scope) => write($(`${kind}-note`), scopeNote(kind, scope)));
+}
+
+$("pause").onclick = () => {
+  $("pause").ariaPressed = String($("pause").ariaPressed !== "true");
+};
+on("status", roll);
+setInterval(showRate, 1000);
