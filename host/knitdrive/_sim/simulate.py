@@ -1,6 +1,8 @@
 """One cycle of a machine under the controller, with its parameters planned or given."""
 
-from knitdrive._errors import InputError, LimitError
+from typing import Literal
+
+from knitdrive._errors import InputError, LimitError, suggest
 from knitdrive._io.files import StrPath
 from knitdrive._machine.load import as_machine
 from knitdrive._machine.machine import Machine
@@ -8,6 +10,7 @@ from knitdrive._machine.parts import parse_speed
 from knitdrive._planning import plan
 from knitdrive._planning.parameters import Parameters, load_parameters
 from knitdrive._sim.cycle import run_cycle
+from knitdrive._sim.interpreted import interpreted_controller
 from knitdrive._sim.results import Cycle
 
 
@@ -17,19 +20,27 @@ def simulate(
     *,
     speed: float | str | None = None,
     plant: Machine | StrPath | None = None,
+    runtime: Literal["native", "micropython"] = "native",
 ) -> Cycle:
     """Start the machine from rest, break the yarn 0.5 s after its start limit, and run 1 s more.
 
     Without `parameters`, they are planned from the machine. `speed` is in m/s, or courses/s on a
     warp machine, or text with a unit. With `plant`, the controller is set up for `machine` but
     drives that one. Raises LimitError for a speed that the brake cannot protect; a limit missed
-    during the cycle is in the result's `missed`.
+    during the cycle is in the result's `missed`. The "micropython" runtime runs the board's build
+    of the controller under that interpreter, and gives the same result more slowly.
     """
+    if runtime not in (runtimes := ("native", "micropython")):
+        raise InputError(f'There is no runtime "{runtime}". {suggest(runtime, runtimes)}')
     machine = as_machine(machine)
     machine._need(machine.limits, "[limits]")
     driven = machine if plant is None else _driven(machine, as_machine(plant))
     chosen = choose_parameters(machine, parameters, speed)
-    return run_cycle(driven, chosen._coefficients(), chosen["speed"], trace=True)
+    if runtime == "native":
+        return run_cycle(driven, chosen._coefficients(), chosen["speed"], trace=True)
+    with interpreted_controller() as controller:
+        k = controller.derive(chosen.raw)
+        return run_cycle(driven, k, chosen["speed"], trace=True, tick=controller.tick)
 
 
 def _driven(machine: Machine, plant: Machine) -> Machine:

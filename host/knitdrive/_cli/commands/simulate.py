@@ -1,7 +1,7 @@
 """`knitdrive simulate`: one start and one yarn-break stop under the real controller."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -28,6 +28,10 @@ def simulate(
         str | None,
         typer.Option(metavar="OTHER", help="Drive this machine with MACHINE's parameters."),
     ] = None,
+    runtime: Annotated[
+        Literal["native", "micropython"],
+        typer.Option(help="Run the controller compiled, or the board's build under MicroPython."),
+    ] = "native",
     plain_torque: Annotated[
         float | None,
         quantity_option(
@@ -55,7 +59,7 @@ def simulate(
     from knitdrive._sim.plain import plain_cycle
     from knitdrive._sim.simulate import simulate
 
-    cycle = simulate(described, params, speed=speed, plant=driven)
+    cycle = simulate(described, params, speed=speed, plant=driven, runtime=runtime)
     assert cycle.trace is not None
     driven = cycle.trace._machine
     if trace:
