@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from knitdrive._machine import qzs
 from knitdrive._machine.parts import Link, QuasiZeroStiffness
 from knitdrive._sim.layout import Floats
 
@@ -29,12 +30,10 @@ def spring_curve(link: Link) -> Floats:
     return np.concatenate([points[points[:, 0] <= 0] - seat, points[points[:, 0] >= 0] + seat])
 
 
-def _qzs_spring(qzs: QuasiZeroStiffness, preload: float) -> Floats:
+def _qzs_spring(coupling: QuasiZeroStiffness, preload: float) -> Floats:
     """The coupling between its end stops. A preload lifts the flat zone to that torque."""
-    from knitdrive.design._qzs_curve import torque, travel  # late: few machines need it
-
-    twist = np.linspace(-1, 1, _QZS_POINTS) * travel(qzs)
-    points = np.column_stack([twist, torque(qzs, twist)])
+    twist = np.linspace(-1, 1, _QZS_POINTS) * qzs.travel(coupling)
+    points = np.column_stack([twist, qzs.torque(coupling, twist)])
     stop = np.array([1.0, _STOP * points[-1, 1] / points[-1, 0]])
     points = np.vstack([points[0] - stop, points, points[-1] + stop])
     if preload:
