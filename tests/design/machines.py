@@ -1,9 +1,20 @@
 """Machines other than the bundled ones."""
 
 import numpy as np
+import tomlkit
 
 from knitdrive._machine.load import load_machine
 from knitdrive._machine.machine import Machine
+
+QZS_EXAMPLE = {
+    "main_rate": 40e3,
+    "main_radius": 0.05,
+    "half_window": 0.03,
+    "main_precompression": 0.008,
+    "inner_radius": 0.04,
+    "outer_radius": 0.08,
+    "corrector_precompression": 0.012,
+}
 
 
 def drive(masses, links, **link_keys):
@@ -46,3 +57,9 @@ def edited(name, **changes):
         else:
             tables[key] = tables.get(key, {}) | change if isinstance(change, dict) else change
     return machine._edited(tables)
+
+
+def save(machine, folder):
+    path = folder / "machine.toml"
+    path.write_text(tomlkit.dumps(machine._tables()), encoding="utf-8")
+    return path

@@ -4,20 +4,12 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from design.machines import QZS_EXAMPLE
 from knitdrive._machine import qzs
 from knitdrive._machine.parts import QuasiZeroStiffness
 from knitdrive.design import qzs_coupling
 
-EXAMPLE = {
-    "main_rate": 40e3,
-    "main_radius": 0.05,
-    "half_window": 0.03,
-    "main_precompression": 0.008,
-    "inner_radius": 0.04,
-    "outer_radius": 0.08,
-    "corrector_precompression": 0.012,
-}
-OTHER = EXAMPLE | {"main_radius": 0.07, "inner_radius": 0.025, "corrector_rate": 5e5}
+OTHER = QZS_EXAMPLE | {"main_radius": 0.07, "inner_radius": 0.025, "corrector_rate": 5e5}
 
 
 def slope(function, at, step=1e-6):
@@ -25,11 +17,11 @@ def slope(function, at, step=1e-6):
 
 
 def test_the_example_has_its_reference_curve():
-    torques = qzs.torque(QuasiZeroStiffness(**EXAMPLE), np.radians([1, 5, 10, 15, 20]))
+    torques = qzs.torque(QuasiZeroStiffness(**QZS_EXAMPLE), np.radians([1, 5, 10, 15, 20]))
     assert torques == pytest.approx([0.0039, 0.4816, 3.6122, 10.842, 21.052], rel=1e-4, abs=5e-5)
 
 
-@pytest.mark.parametrize("sizes", [EXAMPLE, OTHER])
+@pytest.mark.parametrize("sizes", [QZS_EXAMPLE, OTHER])
 def test_torque_is_the_slope_of_the_springs_energy(sizes):
     c = QuasiZeroStiffness(**sizes)
 
@@ -61,7 +53,7 @@ def test_the_corrector_cancels_the_stiffness_over_about_five_degrees(cli):
 
 
 def test_a_loaded_coupling_leaves_the_flat_zone_unless_it_is_preloaded():
-    vibration = {"torque": 21.052, "inertia": 0.017, "frequency": 16, **EXAMPLE}
+    vibration = {"torque": 21.052, "inertia": 0.017, "frequency": 16, **QZS_EXAMPLE}
     loaded, preloaded = qzs_coupling(**vibration), qzs_coupling(preload=21, **vibration)
     assert math.degrees(loaded.working_point.twist) == pytest.approx(20, abs=1e-3)
     assert "outside its flat zone" in loaded.warnings[0]
@@ -72,9 +64,9 @@ def test_a_loaded_coupling_leaves_the_flat_zone_unless_it_is_preloaded():
 def test_transmissibility_is_what_a_shaken_coupling_passes_on():
     inertia, frequency, load, shake = 0.017, 20, 10.842, 0.01
     result = qzs_coupling(
-        torque=load, inertia=inertia, frequency=frequency, damping_ratio=0.2, **EXAMPLE
+        torque=load, inertia=inertia, frequency=frequency, damping_ratio=0.2, **QZS_EXAMPLE
     )
-    coupling = QuasiZeroStiffness(**EXAMPLE)
+    coupling = QuasiZeroStiffness(**QZS_EXAMPLE)
     damping = 2 * 0.2 * math.sqrt(result.working_point.stiffness * inertia)
 
     def passed(y):
@@ -93,7 +85,7 @@ def test_transmissibility_is_what_a_shaken_coupling_passes_on():
 
 
 def test_too_strong_a_corrector_is_unstable_at_the_centre():
-    result = qzs_coupling(corrector_rate=260e3, **EXAMPLE)
+    result = qzs_coupling(corrector_rate=260e3, **QZS_EXAMPLE)
     assert "unstable" in result.warnings[0]
     assert result.working_point.twist > 0
     assert result.working_point.torque == pytest.approx(0, abs=1e-9)

@@ -3,14 +3,21 @@
 Bad arguments raise `knitdrive.InputError`, whose message names the argument.
 """
 
+from knitdrive.design._braking import BrakeNeeded, Braking, UniformStop, brake_needed, braking
+from knitdrive.design._compare import Comparison, FittedDevice, compare_devices
 from knitdrive.design._gears import Gear, GearFactors, SafetyGears, safety_gears
 from knitdrive.design._impact import Impact, belt_snatch, dog_clutch, hammer_blow
 from knitdrive.design._qzs import Isolation, QzsCoupling, QzsPoint, qzs_coupling
 from knitdrive.design._spring import TorsionSpring, torsion_spring
 from knitdrive.design._start import Stage, StagedStart, staged_start
+from knitdrive.design._stiffness import SpringChoice, SpringOption, choose_springs
 from knitdrive.design._sweep import Ko2Regression, ko2_regression, sweep_start
 
 __all__ = [
+    "BrakeNeeded",
+    "Braking",
+    "Comparison",
+    "FittedDevice",
     "Gear",
     "GearFactors",
     "Impact",
@@ -19,10 +26,17 @@ __all__ = [
     "QzsCoupling",
     "QzsPoint",
     "SafetyGears",
+    "SpringChoice",
+    "SpringOption",
     "Stage",
     "StagedStart",
     "TorsionSpring",
+    "UniformStop",
     "belt_snatch",
+    "brake_needed",
+    "braking",
+    "choose_springs",
+    "compare_devices",
     "dog_clutch",
     "hammer_blow",
     "ko2_regression",

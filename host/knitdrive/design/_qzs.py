@@ -169,7 +169,8 @@ def _warnings(coupling: QuasiZeroStiffness, working: QzsPoint, flat_zone: float)
             "At the working torque the coupling is outside its flat zone. "
             "Preload it to that torque to work inside."
         )
-    if coupling.main_radius * math.sin(abs(working.twist)) > coupling.main_precompression:
+    stretch = coupling.main_radius * math.sin(abs(working.twist)) - coupling.main_precompression
+    if stretch > 1e-6:
         warnings.append(
             "At the working torque one main spring is stretched past its free length. "
             "The curve holds only if its ends are fastened."

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from knitdrive._errors import InputError
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import as_machine
 from knitdrive._machine.machine import Machine
 from knitdrive._machine.parts import Link
 from knitdrive.design import _train
@@ -56,16 +58,17 @@ class StagedStart:
     warnings: tuple[str, ...]
 
 
-def staged_start(machine: Machine, torque: float | None = None) -> StagedStart:
+def staged_start(machine: Machine | StrPath, torque: float | None = None) -> StagedStart:
     """The start under a step of `torque` in N m, by default the motor's starting torque.
 
     Clutches are taken as locked. Any chain or tree of linear links will do.
     """
+    machine = as_machine(machine)
     if torque is None:
         torque = _train.starting_torque(machine)
     check("N m", torque=torque)
-    drive = _Drive(machine, torque)
-    stages, stops = drive.solve()
+    _train.check_starts(machine, torque, "torque")
+    stages, stops = _Drive(machine, torque).solve()
     last = stages[-1]
     peaks = {link: abs(mean) + sum(last.amplitudes[link]) for link, mean in last.mean.items()}
     sticks_at, sticks_again = min(stops, default=(None, None))
@@ -104,11 +107,6 @@ class _Drive:
         self.links = [link.name for link in machine.links]
         self.inertia = np.array([_train.inertia(machine, lump) for lump in self.lumps])
         self.friction = np.array([_train.friction(machine, lump) for lump in self.lumps])
-        if torque <= self.friction.sum() * (1 + 1e-9):
-            raise InputError(
-                f"torque: {torque:g} N m cannot run {machine._source} up. "
-                f"It must be more than the friction, {self.friction.sum():g} N m."
-            )
         self.driver = lump_of[motor.mass]
         self.applied = np.zeros(len(self.lumps))
         self.applied[self.driver] = torque

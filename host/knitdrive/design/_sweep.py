@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from knitdrive._errors import InputError, suggest
-from knitdrive._machine.load import BUNDLED, load_machine
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import BUNDLED, as_machine
 from knitdrive._machine.machine import Machine
 from knitdrive.design._checks import check
 from knitdrive.design._start import StagedStart, staged_start
 
 _UNITS = {"torque": "N m", "inertia": "kg m^2", "friction": "N m", "stiffness": "N m/rad"}
-_FITTED_RANGE = (1000.0, 3000.0)
+_VALID_RANGE = (1000.0, 3000.0)  # where it is within about 3 % of the closed form
 
 
 @dataclass(frozen=True)
@@ -19,18 +20,19 @@ class Ko2Regression:
 
     stiffness: float  #: N m/rad, of belt and coupling in series
     peak_torque: dict[str, float]  #: by the regression
-    model_peak_torque: dict[str, float]  #: by the closed form that it was fitted to
-    fitted_range: tuple[float, float]  #: N m/rad
+    model_peak_torque: dict[str, float]  #: by the closed form
+    valid_range: tuple[float, float]  #: N m/rad
     warnings: tuple[str, ...]
 
 
 def sweep_start(
-    machine: Machine, parameter: str, values: Iterable[float], torque: float | None = None
+    machine: Machine | StrPath, parameter: str, values: Iterable[float], torque: float | None = None
 ) -> tuple[StagedStart, ...]:
     """`staged_start` at each value, in SI units, of one parameter.
 
     The parameter is "torque", "<mass>.inertia", "<mass>.friction" or "<link>.stiffness".
     """
+    machine = as_machine(machine)
     parameter_unit(machine, parameter)
     if parameter == "torque":
         return tuple(staged_start(machine, value) for value in values)
@@ -62,10 +64,11 @@ def ko2_regression(belt_stiffness: float, coupling_stiffness: float | None = Non
     c = belt_stiffness
     if coupling_stiffness is not None:
         c = 1 / (1 / belt_stiffness + 1 / coupling_stiffness)
-    (model,) = sweep_start(load_machine(BUNDLED / "ko2.toml"), "belt.stiffness", [c])
-    low, high = _FITTED_RANGE
+        check("N m/rad", stiffness=c)
+    (model,) = sweep_start(BUNDLED / "ko2.toml", "belt.stiffness", [c])
+    low, high = _VALID_RANGE
     outside = (
-        f"The regression was fitted from {low:g} to {high:g} N m/rad and does not hold at "
+        f"The regression is good from {low:g} to {high:g} N m/rad and does not hold at "
         f"{c:.4g}. Use the closed form's peaks."
     )
     return Ko2Regression(
@@ -75,6 +78,6 @@ def ko2_regression(belt_stiffness: float, coupling_stiffness: float | None = Non
             "shaft": 1.032e-2 * c - 1.89e-6 * c**2 + 47.839,
         },
         model_peak_torque=model.peak_torque,
-        fitted_range=_FITTED_RANGE,
+        valid_range=_VALID_RANGE,
         warnings=() if low <= c <= high else (outside,),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from knitdrive._errors import InputError
 from knitdrive._machine.machine import Machine
 from knitdrive._machine.parts import Between
 from knitdrive.linkage._carried import carried_inertia
@@ -45,4 +46,17 @@ def overload_factors(machine: Machine, peaks: dict[str, float]) -> dict[str, flo
 def starting_torque(machine: Machine) -> float:
     """N m that the motor gives at standstill."""
     motor = machine._need(machine.motor, "[motor]")
-    return motor.curve[0][1] if motor.curve else machine._need(motor.max_torque, "motor.max_torque")
+    if motor.curve is None:
+        return machine._need(motor.max_torque, "motor.max_torque")
+    (rpm, torque), (next_rpm, next_torque) = motor.curve[:2]
+    return torque - rpm * (next_torque - torque) / (next_rpm - rpm)
+
+
+def check_starts(machine: Machine, torque: float, name: str) -> None:
+    """Refuse, under `name`, a torque that friction would hold."""
+    resistance = friction(machine, everything(machine))
+    if torque <= resistance * (1 + 1e-9):
+        raise InputError(
+            f"{name}: {torque:g} N m cannot run {machine._source} up. "
+            f"It must be more than the friction, {resistance:g} N m."
+        )

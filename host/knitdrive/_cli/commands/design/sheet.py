@@ -94,13 +94,12 @@ def _figure(plot: Plot) -> Any:
     from knitdrive._io.page import label
 
     figure = go.Figure()
-    for curves, style in (
-        (plot.curves, {"mode": "lines"}),
-        (plot.dashed, {"mode": "lines", "line": {"dash": "dash"}}),
-        (plot.dots, {"mode": "markers", "marker": {"size": 10}}),
-    ):
+    for curves, dash in ((plot.curves, "solid"), (plot.dashed, "dash")):
         for name, (x, y) in curves.items():
-            figure.add_scatter(x=list(x), y=list(y), name=label(name), **style)
+            figure.add_scatter(x=x, y=y, name=label(name), mode="lines", line_dash=dash)
+    for symbol, (name, (x, y)) in enumerate(plot.dots.items()):  # colours alone would repeat
+        marker = {"size": 11, "symbol": symbol}
+        figure.add_scatter(x=x, y=y, name=label(name), mode="markers", marker=marker)
     return figure.update_layout(
         xaxis_title=label(plot.x_label),
         yaxis_title=label(plot.y_label),

@@ -133,7 +133,7 @@ def regression(
         ((link, peak, result.model_peak_torque[link]) for link, peak in result.peak_torque.items()),
     )
     sheet.notes.append(
-        "The regression holds from {:g} to {:g} N m/rad.".format(*result.fitted_range)
+        "The regression holds from {:g} to {:g} N m/rad.".format(*result.valid_range)
     )
     if report is not None:
         belts = evenly(20, 4000, 100)

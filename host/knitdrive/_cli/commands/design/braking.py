@@ -1,0 +1,101 @@
+"""`design braking`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitdrive._cli.commands.design.sheet import Cell, Plot, Points, Sheet, evenly
+from knitdrive._cli.options import Json, MachineName, ReportFile
+from knitdrive._errors import InputError
+from knitdrive._io.files import check_output
+
+if TYPE_CHECKING:
+    from knitdrive._machine.machine import Machine
+    from knitdrive.design import BrakeNeeded, Braking
+
+_Needs = dict[float, "BrakeNeeded"]
+
+
+def braking(
+    machine: MachineName,
+    speed: Annotated[
+        str | None, typer.Option(help="One speed: m/s, or courses/s on a warp machine.")
+    ] = None,
+    low: Annotated[
+        str | None, typer.Option("--from", help="By default, a quarter of the speed.")
+    ] = None,
+    high: Annotated[str | None, typer.Option("--to", help="By default, twice the speed.")] = None,
+    points: Points = 8,
+    shed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MASS", help="A mass that a clutch would drop. May be repeated."),
+    ] = None,
+    as_json: Json = False,
+    report: ReportFile = None,
+) -> None:
+    """Deadline, coasting time and brake torque, and the brake that the coil's delay calls for."""
+    from knitdrive import design
+    from knitdrive._machine.load import load_machine
+
+    check_output(report, machine)
+    loaded = load_machine(machine)
+    unit = loaded._need(loaded.knitting, "[knitting]").speed_unit
+    result = design.braking(loaded, _speed(loaded, "--speed", speed), shed)
+    speeds = [result.speed]
+    if speed is None or low or high or report:
+        first = _speed(loaded, "--from", low) or max(result.speed / 4, 0.01)
+        speeds = evenly(first, _speed(loaded, "--to", high) or min(2 * result.speed, 50), points)
+    stops = [design.braking(loaded, each, shed) for each in speeds]
+    warnings, needs = [], {}
+    try:
+        needs = {each: design.brake_needed(loaded, each) for each in {result.speed, *speeds}}
+    except InputError as error:
+        warnings.append(f"Only the paper's formulas are given. {error}")
+    sheet = Sheet(f"{loaded.title}: stopping at a yarn break", warnings)
+    _fill(sheet, result, stops, needs, unit)
+
+    def as_object(stop: "Braking") -> dict[str, object]:
+        return asdict(stop) | {"needed": asdict(needs[stop.speed]) if needs else None}
+
+    sheet.show(as_object(result) | {"range": [as_object(each) for each in stops]}, as_json, report)
+
+
+def _speed(machine: "Machine", flag: str, text: str | None) -> float | None:
+    from knitdrive._machine.parts import parse_speed
+
+    warp = machine._need(machine.knitting, "[knitting]").kind == "warp"
+    try:
+        return None if text is None else parse_speed(text, warp)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}.") from None
+
+
+def _fill(
+    sheet: Sheet, result: "Braking", stops: list["Braking"], needs: _Needs, unit: str
+) -> None:
+    cases = {"coupled": [stop.coupled for stop in stops]}
+    if result.shed:
+        cases["shed"] = [stop.shed for stop in stops if stop.shed]
+    sheet.table(
+        ("motor", "inertia, kg m^2", "friction, N m", f"coasting is enough up to, {unit}"),
+        ((name, c[0].inertia, c[0].friction, c[0].coasting_speed) for name, c in cases.items()),
+    )
+    speeds, axis = [stop.speed for stop in stops], f"speed, {unit}"
+    times: dict[str, list[float | None]] = {"deadline": [stop.deadline for stop in stops]}
+    torques: dict[str, list[float | None]] = {}
+    for name, case in cases.items():
+        times[f"coasting, {name}"] = [stop.coast_time for stop in case]
+        torques[f"paper, {name}"] = [stop.brake_torque for stop in case]
+    if needs:
+        torques["needed"] = [needs[speed].switched_on for speed in speeds]
+        torques["needed, over-excited"] = [needs[speed].over_excited for speed in speeds]
+        sheet.notes.append(
+            '"Needed" is simulated on the machine as built, with no margin; '
+            '"-" means that no brake is enough.'
+        )
+    for title, label, columns in (("Times", "s", times), ("Brake torque", "N m", torques)):
+        rows: list[tuple[Cell, ...]] = list(zip(speeds, *columns.values(), strict=True))
+        sheet.table((axis, *(f"{name}, {label}" for name in columns)), rows)
+        curves = {name: (speeds, column) for name, column in columns.items()}
+        sheet.plots.append(Plot(title, axis, label, curves))

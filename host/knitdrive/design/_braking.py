@@ -1,0 +1,150 @@
+"""Oliinyk and Rubanka's rational braking time, and the brake that a real coil makes necessary."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from knitdrive._errors import InputError, suggest
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import as_machine
+from knitdrive._machine.machine import Machine
+from knitdrive._machine.parts import Knitting
+from knitdrive.design import _train
+from knitdrive.design._checks import within
+
+_STRONGEST = 50  # times the torque of a uniform stop: no more brake is tried
+
+
+@dataclass(frozen=True)
+class UniformStop:
+    """The paper's stop, which begins at once and slows uniformly, for one set of masses."""
+
+    inertia: float  #: kg m²
+    friction: float  #: N m
+    coast_time: float | None  #: s; None with no friction
+    brake_torque: float  #: N m; negative where coasting is enough
+    coasting_speed: float  #: the highest knitting speed at which coasting is enough
+
+
+@dataclass(frozen=True)
+class Braking:
+    """A stop from one knitting speed, in m/s or, on a warp machine, courses/s."""
+
+    speed: float
+    deadline: float  #: s
+    yarn_budget: float  #: m
+    coast_time: float | None  #: s, as built: `shed` with a clutch, and `coupled` without
+    brake_torque: float  #: N m, as built
+    coupled: UniformStop  #: with the motor
+    shed: UniformStop | None  #: without it; None if it is one mass with the knitting
+
+
+@dataclass(frozen=True)
+class BrakeNeeded:
+    """The least rated torque, in N m, that holds deadline and yarn budget; None if none does."""
+
+    switched_on: float | None
+    over_excited: float | None  #: with the coil driven at its `overdrive`
+
+
+def braking(
+    machine: Machine | StrPath, speed: float | None = None, shed: Collection[str] | None = None
+) -> Braking:
+    """The paper's formulas at a knitting speed, by default the machine's own.
+
+    `shed` names the masses that a clutch would drop. By default they are those ahead of the
+    machine's clutch or, if it has none, the motor's own mass.
+    """
+    machine = as_machine(machine)
+    knitting = machine._need(machine.knitting, "[knitting]")
+    speed = _checked_speed(knitting, speed)
+    loose = [machine.flywheel_clutch.between] if machine.flywheel_clutch else []
+    loose += [
+        link.between
+        for link in machine.links
+        if link.one_way and link.between[0] in machine._coupled(knitting.mass, [link.between])
+    ]
+    coupled = built = machine._coupled(knitting.mass, loose)
+    if machine.clutch:
+        built = machine._coupled(knitting.mass, [*loose, machine.clutch.between])
+    if shed:
+        _check_shed(machine, knitting, shed)
+    else:
+        shed = coupled - built or ({machine.motor.mass} if machine.motor else set())
+    kept = coupled - (set(shed) - {knitting.mass})
+    as_built = _uniform_stop(machine, knitting, built, speed)
+    return Braking(
+        speed=speed,
+        deadline=knitting.deadline(speed),
+        yarn_budget=knitting.yarn_budget(speed),
+        coast_time=as_built.coast_time,
+        brake_torque=as_built.brake_torque,
+        coupled=_uniform_stop(machine, knitting, coupled, speed),
+        shed=None if kept == coupled else _uniform_stop(machine, knitting, kept, speed),
+    )
+
+
+def brake_needed(machine: Machine | StrPath, speed: float | None = None) -> BrakeNeeded:
+    """The brake that the machine as built needs at a knitting speed, with no margin.
+
+    It is found in the simulator, so the lags of coil, clutch and motor and the wind-up of the
+    links all count.
+    """
+    from knitdrive.design._switching import Stopper
+
+    machine = as_machine(machine)
+    ideal = braking(machine, speed)
+    overdrive = machine._need(machine.brake, "[brake]").overdrive
+    stopper = Stopper(machine, ideal.speed)
+    scale = ideal.coupled.brake_torque + ideal.coupled.friction
+
+    def least(drive: float) -> float | None:
+        def holds(torque: float) -> bool:
+            stop = stopper.stop(drive, torque, patience=1)
+            return stop.in_time and stop.in_budget
+
+        if holds(0.0):
+            return 0.0
+        low, high = 0.0, scale / 2
+        while not holds(high):
+            low, high = high, 1.25 * high
+            if high > _STRONGEST * scale:
+                return None
+        while high - low > 2e-4 * scale:
+            middle = (low + high) / 2
+            low, high = (low, middle) if holds(middle) else (middle, high)
+        return high
+
+    return BrakeNeeded(least(1.0), least(overdrive))
+
+
+def _checked_speed(knitting: Knitting, speed: float | None) -> float:
+    if speed is None:
+        return knitting.speed
+    within("speed", speed, 0.01, 50, knitting.speed_unit)
+    return speed
+
+
+def _check_shed(machine: Machine, knitting: Knitting, shed: Collection[str]) -> None:
+    names = [mass.name for mass in machine.masses]
+    for name in shed:
+        if name not in names:
+            raise InputError(f'shed: no mass is called "{name}". {suggest(name, names)}'.strip())
+        if name == knitting.mass:
+            raise InputError(f'shed: "{name}" is the mass that knits, and must be stopped.')
+
+
+def _uniform_stop(
+    machine: Machine, knitting: Knitting, masses: set[str], speed: float
+) -> UniformStop:
+    inertia, friction = _train.inertia(machine, masses), _train.friction(machine, masses)
+    stopping_torque = inertia * knitting.shaft_speed(speed) / knitting.deadline(speed)
+    # That torque grows with the speed squared, unless the deadline is a fixed time.
+    spare = friction / stopping_torque
+    return UniformStop(
+        inertia=inertia,
+        friction=friction,
+        coast_time=inertia * knitting.shaft_speed(speed) / friction if friction else None,
+        brake_torque=stopping_torque - friction,
+        coasting_speed=speed * (spare if knitting.stop_time else math.sqrt(spare)),
+    )
