@@ -1,7 +1,7 @@
 """A bounded open-loop experiment, from which the host identifies the machine."""
 
 from knitcore.compat import micropython, ptr32
-from knitcore.fixed import clamp
+from knitcore.fixed import clamp, share
 from knitcore.motor import expect_free_run, mains_torque, power_up
 from knitcore.signals import (
     FULL,
@@ -19,10 +19,14 @@ from knitcore.slots import (
     INVERTER,
     K_MODE,
     K_PROBE_SPEED,
+    K_WINDING,
+    S_LEVEL,
     S_PROBE,
     S_TIMER,
     S_WANT_BRAKE,
     S_WANT_CLUTCH,
+    WINDING_1,
+    WINDING_2,
 )
 from knitcore.stopping import begin_stopping
 
@@ -44,11 +48,13 @@ def probe(k: ptr32, s: ptr32) -> None:
         power_up(k, s)
     if k[K_MODE] == INVERTER:
         s[S_MOTOR] = torque >> 2
-    elif k[K_MODE] == CLUTCH:
-        torque = s[S_PROBE + 1]
+    elif torque and k[K_MODE] == CLUTCH:
+        # The windings take their time, and a machine that waits for them has not stalled.
+        torque = share(s[S_LEVEL + WINDING_1], k[K_WINDING])
+        torque = clamp(torque + share(s[S_LEVEL + WINDING_2], ONE - k[K_WINDING]), 0, ONE)
     elif torque:
         torque = mains_torque(k, s[S_SPEED])
-    s[S_WANT_CLUTCH] = torque if k[K_MODE] == CLUTCH else ONE
+    s[S_WANT_CLUTCH] = s[S_PROBE + 1] if k[K_MODE] == CLUTCH else ONE
     s[S_WANT_BRAKE] = s[S_PROBE + 2]
     expect_free_run(k, s, torque)
     # Nothing regulates an inverter's speed now, so end before the brake's limit.

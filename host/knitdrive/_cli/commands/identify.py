@@ -1,0 +1,140 @@
+"""knitdrive identify."""
+
+import sys
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitdrive._cli.drive_options import Baud, Parity, Port, Unit, connect, until_interrupted
+from knitdrive._cli.options import TUNE, Json, MachineName, ReportFile
+from knitdrive._cli.output import print_json, print_table, progress_bar, warn
+from knitdrive._errors import DeviceError, InputError
+from knitdrive._io.files import check_output, read_text, write_text
+
+if TYPE_CHECKING:
+    from knitdrive._device.capture import Capture
+    from knitdrive._device.drive import Drive
+    from knitdrive._identify.experiments import Experiment, Programme
+    from knitdrive._machine.machine import Machine
+
+
+def identify(
+    machine: MachineName,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="Write the fitted machine file here.")
+    ],
+    more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    capture: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="F.csv...", help="Fit these saved captures, and move nothing."),
+    ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Confirm that the machine may move, and do not ask.")
+    ] = False,
+    report: ReportFile = None,
+    json: Json = False,
+    port: Port = None,
+    unit: Unit = 1,
+    baud: Baud = 19200,
+    parity: Parity = "N",
+) -> None:
+    """Measure inertia, friction, modes, brake and clutch. Without --capture the machine MOVES."""
+    if more and not capture:
+        raise InputError(f"{more[0]}: put --capture before the capture files.")
+    if capture and port:
+        raise InputError("Give --port or --capture, not both.")
+    if not (capture or yes or (sys.stdin and sys.stdin.isatty())):
+        raise InputError(
+            "The experiments move the machine, and there is no terminal to ask at. "
+            "Make sure that everyone is clear of it, then add --yes."
+        )
+    from knitdrive._device.capture import load_capture
+    from knitdrive._identify import report as show
+    from knitdrive._identify.fit import check_size, fit
+    from knitdrive._identify.rewrite import rewrite
+    from knitdrive._machine.load import find_file, load_machine
+
+    files = [*(capture or ()), *(more or ())]
+    source, loaded = find_file(machine), load_machine(machine)
+    text = read_text(source)
+    check_output(output, source, *files)
+    check_output(report, source, output, *files)
+    check_size(loaded, len(files) or 1)
+    if files:
+        captures = {str(path): load_capture(path) for path in files}
+    else:
+        with connect(port, unit, baud, parity) as drive:
+            captures = _experiment(drive, loaded, output, yes)
+    with progress_bar("Fitting") as progress:
+        result = fit(loaded, captures, progress)
+    write_text(output, rewrite(text, result, output.absolute().parent))
+    if report is not None:
+        show.write_report(result, report)
+    if json:
+        print_json(result._json() | {"captures": list(captures)})
+    else:
+        print_table(show.HEADER, show.rows(result), loaded.title)
+        print(*show.notes(result), show.verdict(result), f"Wrote {output}.", sep="\n")
+    for warning in result.warnings():
+        warn(warning)
+    raise typer.Exit(0 if result.fits else 1)
+
+
+def _experiment(
+    drive: "Drive", machine: "Machine", output: Path, yes: bool
+) -> dict[str, "Capture"]:
+    from knitdrive._identify.experiments import plan_experiments
+    from knitdrive._identify.procedure import check_ready, run_experiments
+
+    check_ready(drive)
+    programme = plan_experiments(machine, drive.backup())
+    _announce(programme, machine)
+    if not yes and not typer.confirm("Is everyone clear, and may the machine move?", err=True):
+        raise DeviceError("Nothing was moved.")
+    folder = _new_folder(output)
+    captures = {}
+
+    def keep(experiment: "Experiment", capture: "Capture") -> None:
+        path = folder / f"{experiment.name}.csv"
+        capture.save(path)
+        captures[str(path)] = capture
+        warn(f"{len(captures)} of {len(programme.experiments)}: saved {path}")
+
+    try:
+        with until_interrupted():
+            run_experiments(drive, programme, keep)
+            return captures
+        raise DeviceError("Interrupted. The machine was told to stop.")
+    finally:
+        if not captures:
+            folder.rmdir()
+        elif len(captures) < len(programme.experiments):
+            warn(f"The captures so far are in {folder}. Fit them with --capture.")
+
+
+def _announce(programme: "Programme", machine: "Machine") -> None:
+    unit = machine._need(machine.knitting, "[knitting]").speed_unit
+    warn(
+        f"The machine will start and stop {len(programme.experiments)} times, by itself, at up to "
+        f"about {programme.speed:g} {unit}:"
+    )
+    for each in programme.experiments:
+        warn(f"  {each.name}: {each.describe()}")
+    warn("Ctrl-C, the stop button or any fault ends the experiments.")
+
+
+def _new_folder(output: Path) -> Path:
+    """Beside the output, and never one that holds earlier captures."""
+    names = (f"{output.stem}-captures{f'-{n}' if n > 1 else ''}" for n in count(1))
+    folder = next(path for name in names if not (path := output.with_name(name)).exists())
+    try:
+        folder.mkdir()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}.") from None
+    return folder
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=TUNE)(identify)

@@ -1,0 +1,133 @@
+"""Running experiments on a drive. Whatever goes wrong, the machine stops and stays stopped."""
+
+from collections.abc import Callable
+
+from knitcore.signals import PROBING
+from knitdrive._device.capture import TICK, Capture
+from knitdrive._device.drive import Drive
+from knitdrive._device.status import Status
+from knitdrive._errors import DeviceError
+from knitdrive._identify.experiments import Experiment, Programme
+
+_BEFORE = 0.1  # s recorded before a trigger
+_LONGEST = 3.0  # s of a capture: what the scope holds of eight signals
+_COOLING = 900.0  # s
+
+
+def check_ready(drive: Drive) -> None:
+    status = drive.status()
+    if not status.has_parameters:
+        raise DeviceError("The drive has no parameters. Restore some, planned from the file.")
+    if status.moving:
+        raise DeviceError("The machine is moving. Stop it first.")
+    if status.faults:
+        raise DeviceError(f"A fault is latched: {', '.join(status.faults)}. Mend it, then reset.")
+
+
+def run_experiments(
+    drive: Drive, programme: Programme, keep: Callable[[Experiment, Capture], None]
+) -> None:
+    """Move the machine. `keep` gets each capture at standstill, before the next experiment."""
+    check_ready(drive)
+    before = {name: drive.get(name) for name in programme.settings}
+    operator = _Operator(drive, programme)
+    try:
+        drive.set(**programme.settings)
+        for experiment in programme.experiments:
+            keep(experiment, operator.run(experiment))
+    finally:
+        _leave(drive, before, programme.patience)
+
+
+def _leave(drive: Drive, before: dict[str, float], patience: float) -> None:
+    try:
+        if drive.status().moving:
+            drive.stop()
+        drive.set(**before)  # only now, or a running machine would speed up
+        drive._until(lambda: not drive.status().moving, patience)
+    except DeviceError as error:
+        values = ", ".join(f"{name} to {value:g}" for name, value in before.items())
+        raise DeviceError(
+            f"{error}\nA drive that loses its host stops the machine. Afterwards, set {values}."
+        ) from None
+
+
+class _Operator:
+    """Watches for anyone else's hand on the machine: their stop must not be followed by a start."""
+
+    def __init__(self, drive: Drive, programme: Programme) -> None:
+        self.drive, self.programme = drive, programme
+        self.starts = drive.status().starts
+
+    def run(self, experiment: Experiment) -> Capture:
+        drive, signals = self.drive, self.programme.signals
+        self._await(lambda status: "clutch hot" not in status.warnings, "cool", _COOLING)
+        if not experiment.seconds:
+            drive.arm(signals, "start", _BEFORE, min(_BEFORE + self.programme.start_time, _LONGEST))
+            self._start()
+            self._await(lambda status: self._runs(status) and drive.capture_ready(), "run")
+            drive.stop()
+        else:
+            if not experiment.from_rest:
+                self._start()
+            # From rest, the probe waits for the motor's run-up.
+            waiting = drive.get("run_up_time") if experiment.from_rest else 0.0
+            duration = min(
+                _BEFORE + waiting + experiment.seconds + self.programme.ring_time, _LONGEST
+            )
+            drive.arm(signals, "start", _BEFORE, duration)
+            check = self._stands if experiment.from_rest else self._runs
+            self._dwell(self.programme.settle_time, check)
+            drive.probe(experiment.seconds, experiment.motor, experiment.clutch, experiment.brake)
+            self._count_start()
+        self._await(lambda status: not status.moving and drive.capture_ready(), "stop")
+        capture = drive._fetch(lambda _: self._dwell(0.0, self._stands))
+        self._check_whole(experiment, capture)
+        return capture
+
+    def _start(self) -> None:
+        self._stands(self._look())
+        self.drive.start()
+        self._count_start()
+        self._await(lambda status: self._runs(status) and status.state == "running", "start")
+
+    def _count_start(self) -> None:
+        self.starts = (self.starts + 1) & 0xFFFF
+
+    def _look(self) -> Status:
+        status = self.drive.status()
+        if status.faults:
+            raise DeviceError(f"The drive stopped on a fault: {', '.join(status.faults)}.")
+        if "stop" in status.inputs or status.starts != self.starts:
+            raise _taken_over()
+        return status
+
+    def _runs(self, status: Status) -> bool:
+        if not status.moving or status.state in ("stopping", "positioning"):
+            raise _taken_over()
+        return True
+
+    def _stands(self, status: Status) -> bool:
+        if status.moving:
+            raise _taken_over()
+        return True
+
+    def _dwell(self, seconds: float, check: Callable[[Status], bool]) -> None:
+        self.drive._until(lambda: not check(self._look()), seconds)
+
+    def _await(self, done: Callable[[Status], bool], verb: str, seconds: float = 0.0) -> None:
+        seconds = seconds or self.programme.patience
+        if not self.drive._until(lambda: done(self._look()), seconds):
+            raise DeviceError(f"The machine did not {verb} within {seconds:g} s.")
+
+    def _check_whole(self, experiment: Experiment, capture: Capture) -> None:
+        """Only the speed limit, which needs a driving inverter, may end a probe early."""
+        probing = capture.signals["state"] == PROBING
+        limited = experiment.motor and not experiment.clutch
+        ended = capture.signals["state"][-1] > PROBING or not capture.signals["state"][-1]
+        if ended and not limited and probing.sum() * TICK < experiment.seconds - 2 * TICK:
+            raise _taken_over()
+
+
+def _taken_over() -> DeviceError:
+    return DeviceError("Someone else stopped or started the machine, so the experiments end here.")

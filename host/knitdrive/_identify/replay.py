@@ -1,0 +1,71 @@
+"""The counts that a machine would have given under a run's commands."""
+
+import math
+
+import numpy as np
+
+from knitdrive._identify.runs import Run
+from knitdrive._identify.unknowns import critical_damping, motor_torque, nominal_stiffness
+from knitdrive._machine.machine import Machine
+from knitdrive._sim.layout import CLUTCH1, CLUTCH2, MOTION, MOTOR, Floats
+from knitdrive._sim.linear import load_paths
+from knitdrive._sim.plant import Plant
+
+_SWING = 0.2  # of the motor's torque: how much a link is expected to be off its steady torque
+_SPEED_DOUBT = 0.05  # of a run's peak speed
+
+
+class Replayer:
+    """A capture does not show the state in which it begins, so that is fitted too.
+
+    Its `opening` holds, in standard deviations: the speed, each link's twist, each link's rate of
+    twist, the speed of a motor behind an open clutch, and in radians any phases.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        encoder = machine._need(machine.encoder, "[encoder]")
+        motor = machine._need(machine.motor, "[motor]")
+        self._mass, self._per_radian = machine._index(encoder.mass), encoder.counts / math.tau
+        self._links = links = len(machine.links)
+        torque = _SWING * motor_torque(machine)
+        self._twists = np.array([torque / nominal_stiffness(k) + k.backlash for k in machine.links])
+        rates = np.array([2 * torque / critical_damping(machine, k) for k in machine.links])
+        paths = load_paths(machine)
+        self._rates = (paths - paths[:, [self._mass]]) * rates[:, None]
+        opened = [machine.clutch.between] if machine.clutch else []
+        shed = machine._coupled(motor.mass, opened)
+        self.shed = np.array([m.name in shed and encoder.mass not in shed for m in machine.masses])
+        self._gain = motor.max_torque
+        self.has_shaft = any(mass.linkages for mass in machine.masses)
+        self.swings = 1 + 2 * links
+        first = self.swings + bool(self.shed.any())
+        self.size = first + self.has_shaft + len(machine.loads)
+        self.phases = range(first, self.size)
+
+    def counts(self, plant: Plant, run: Run, opening: Floats) -> Floats:
+        """Not rounded, so that they change smoothly with the machine. `plant` is at rest."""
+        plant = plant.copy()
+        self._open(plant, run, opening)
+        angles = plant.replay(run.commands)._rows[:, MOTION + self._mass]
+        return np.asarray((angles - angles[0]) * self._per_radian)
+
+    def _open(self, plant: Plant, run: Run, opening: Floats) -> None:
+        links, record, first = self._links, plant.record, run.commands[0]
+        phases = opening[self.phases.start :]
+        if self.has_shaft:
+            plant.set_phase((run.phase or 0.0) + phases[0])
+        record["load"]["phase"][: len(phases) - self.has_shaft] += phases[int(self.has_shaft) :]
+        speed = run.speed and run.speed + _SPEED_DOUBT * run.peak * opening[0]
+        plant.spin(speed, first)
+        record["link"]["offset"][:links] -= self._twists * opening[1 : 1 + links]
+        if self._gain or not first[MOTOR]:
+            record["motor"]["torque"] = first[MOTOR] * (self._gain or 0.0)
+        speeds = record["mass"]["speed"]
+        if speed:
+            speeds[: len(self.shed)] += opening[1 + links : self.swings] @ self._rates
+        if self.shed.any() and not first[CLUTCH1] + first[CLUTCH2]:
+            free = 0.5 * run.peak * abs(1 + opening[self.swings])
+            speeds[: len(self.shed)][self.shed] = free
+        contacts = record["contact"][: record["contacts"]]
+        contacts["mode"] = np.sign(speeds[contacts["a"]] - speeds[contacts["b"]])
+        plant.scale({})  # regroups the masses

@@ -1,0 +1,100 @@
+"""An identification as a table and notes, and as a page that plots fit against measurement."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from knitdrive._identify.fit import Comparison, Identification
+from knitdrive._io.files import StrPath
+from knitdrive._io.page import COLOURS, Page
+from knitdrive._machine.parts import RPM
+from knitdrive._sim.layout import COMMANDS, TICK, Floats
+
+HEADER = ("Value", "File", "Fitted", "Unit", "Uncertainty")
+_UNSURE = {"kept": "from the file", "adjusted": "not determined"}
+_GRAIN = 0.02  # of the peak speed: a plotted speed is averaged until one count is no more
+
+
+def rows(result: Identification) -> list[tuple[str, ...]]:
+    return [
+        (e.name, f"{e.before:.4g}", f"{e.value:.4g}", e.unit, _UNSURE.get(e.status, e.margin))
+        for e in result.estimates
+    ]
+
+
+def verdict(result: Identification) -> str:
+    return (
+        f"The model {'fits' if result.fits else 'does not fit'}: its speed is within "
+        f"{100 * result.worst.speed_error:.2g} % rms of every capture."
+    )
+
+
+def notes(result: Identification) -> list[str]:
+    """What the figures rest on, and what the data cannot determine."""
+    found = [
+        f"An encoder shows only motion, so {result.scale} is trusted as the scale: an error in it "
+        "is in every inertia, torque and stiffness too. Uncertainties are about 95 %, and leave "
+        "that out."
+    ]
+    unsure = [each for each in result.estimates if each.status != "measured"]
+    for key in ("inertia", "friction"):
+        names = [
+            result.machine.masses[int(each.place[1])].name
+            for each in unsure
+            if each.place[2:] == (key,)
+        ]
+        if len(names) > 1:
+            found.append(f"The data cannot tell how the {key} divides among: {', '.join(names)}.")
+    if hidden := [each.name for each in unsure if each.unit == "Hz"]:
+        found.append(f"Too faint or too fast for this encoder: {', '.join(hidden)}.")
+    if rest := [each.name for each in unsure if each.place[:1] not in ((), ("mass",))]:
+        found.append(f"Not determined by these captures: {', '.join(rest)}.")
+    return found
+
+
+def write_report(result: Identification, path: StrPath) -> None:
+    page = Page(f"Identification of {result.machine.title}")
+    page.verdict(verdict(result), result.fits)
+    for warning in result.warnings():
+        page.verdict(warning, False)
+    page.table(HEADER, rows(result))
+    for note in notes(result):
+        page.paragraph(note)
+    page.paragraph(
+        "Below, both models are given the recorded commands, in open loop. Where the fit is whole, "
+        "the error that is left is the counts' rounding, within half a count or so."
+    )
+    counts = result.machine._need(result.machine.encoder, "[encoder]").counts
+    for comparison in result.comparisons:
+        page.heading(comparison.run.name)
+        page.figure(_figure(comparison, math.tau / counts / TICK))
+    page.write(path)
+
+
+def _figure(comparison: Comparison, per_step: float) -> object:
+    from plotly.subplots import make_subplots
+
+    run = comparison.run
+    window = math.ceil(per_step / (_GRAIN * run.peak)) | 1
+    figure = make_subplots(3, shared_xaxes=True, row_heights=(3, 1, 1), vertical_spacing=0.04)
+
+    def add(row: int, name: str, y: Floats, colour: str, **line: object) -> None:
+        style = {"color": colour, "width": 1.5, **line}
+        x = run.t[-len(y) :]
+        figure.add_scatter(x=x, y=y, name=name, line=style, mode="lines", row=row, col=1)
+
+    def speed(counts: Floats) -> Floats:
+        return np.asarray(uniform_filter1d(np.diff(counts), window) * per_step / RPM)
+
+    add(1, "measured", speed(run.counts), "#b4bcc8", width=4)
+    add(1, "file", speed(comparison.unfitted), COLOURS[1], dash="dot")
+    add(1, "fitted", speed(comparison.fitted), COLOURS[0])
+    add(2, "error, less its drift", comparison.left, COLOURS[6], width=0.7)
+    for name, command, colour in zip(COMMANDS, run.commands.T, COLOURS[2:], strict=True):
+        if command.any():
+            add(3, name, command, colour, shape="hv")
+    for row, title in enumerate(("Speed, rpm", "Counts", "Command"), 1):
+        figure.update_yaxes(title_text=title, row=row)
+    figure.update_xaxes(title_text="Time from the trigger, s", row=3)
+    return figure.update_layout(height=520)

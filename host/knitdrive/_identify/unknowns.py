@@ -1,0 +1,166 @@
+"""The values of a machine file that are fitted, and how far each is trusted beforehand."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from knitdrive._machine.machine import Machine
+from knitdrive._machine.parts import Coil, Link
+from knitdrive._sim.curves import slopes, spring_curve, steepest
+from knitdrive._sim.layout import Floats
+
+Place = tuple[str | int, ...]  # keys from the top of the file, such as ("link", 0, "stiffness")
+TOTALS = ("inertia", "friction")
+_REACH = math.log(10)  # no value is sought further than this factor from the file
+_TOTAL_SPREAD, _SHARE_SPREAD = 1.0, 0.25
+_SHORTEST_LAG = 1e-4  # s, as in a machine file
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Its value is (start + floor)·exp(x) − floor, so one with a floor may leave or reach zero."""
+
+    place: Place
+    label: str
+    unit: str
+    start: float
+    spread: float  # the standard deviation of x before any data
+    floor: float = 0.0
+    high: float = math.inf
+
+    def x_of(self, value: float) -> float:
+        return math.log((value + self.floor) / (self.start + self.floor))
+
+
+class Unknowns:
+    """A vector x: one factor on all inertias, one on all frictions, then one for each Unknown."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self.each = [*_masses(machine), *_links(machine), *_actuators(machine)]
+        self.size = len(TOTALS) + len(self.each)
+        self.spread = np.array([_TOTAL_SPREAD] * len(TOTALS) + [u.spread for u in self.each])
+        low = [u.x_of(0) if u.floor else -_REACH for u in self.each]
+        high = [u.x_of(u.high) if u.high < math.inf else _REACH for u in self.each]
+        self.low = np.array([-_REACH] * len(TOTALS) + low)
+        self.high = np.array([_REACH] * len(TOTALS) + high)
+        totals = [[u.place[-1] == total for total in TOTALS] for u in self.each]
+        self._mixing = np.hstack([np.array(totals, float), np.eye(len(self.each))])
+        self._floors = np.array([u.floor for u in self.each])
+        self._starts = np.array([u.start for u in self.each])
+
+    def where(self, key: str) -> list[int]:
+        """The positions in x of the values under this key."""
+        return [i for i, u in enumerate(self.each, len(TOTALS)) if u.place[-1] == key]
+
+    def values(self, x: Floats) -> Floats:
+        change = (self._starts + self._floors) * np.expm1(self._mixing @ x[: self.size])
+        return np.asarray(np.maximum(self._starts + change, 0.0))
+
+    def total(self, x: Floats, key: str) -> float:
+        return float(self.values(x)[[u.place[-1] == key for u in self.each]].sum())
+
+    def machine_at(self, x: Floats) -> Machine:
+        """Unchecked, since a fit needs thousands."""
+        machine = self.machine
+        for unknown, value in zip(self.each, self.values(x), strict=True):
+            machine = _replaced(machine, unknown.place, usable(unknown, value))
+        return machine
+
+
+def usable(unknown: Unknown, value: float) -> float:
+    return 0.0 if unknown.unit == "s" and value < _SHORTEST_LAG else float(value)
+
+
+def _replaced(part: Any, place: Place, value: float) -> Any:
+    if not place:
+        return value
+    key, rest = place[0], place[1:]
+    if isinstance(key, int):
+        return (*part[:key], _replaced(part[key], rest, value), *part[key + 1 :])
+    key = {"mass": "masses", "link": "links"}.get(key, key)
+    return part.model_copy(update={key: _replaced(getattr(part, key), rest, value)})
+
+
+def swinging_inertia(machine: Machine, link: Link) -> float:
+    """The reduced inertia of the two sides of a link, each taken as rigid."""
+    side = machine._coupled(link.between[0], [link.between])
+    one = sum(mass.inertia for mass in machine.masses if mass.name in side)
+    other = sum(mass.inertia for mass in machine.masses if mass.name not in side)
+    return one * other / (one + other)
+
+
+def critical_damping(machine: Machine, link: Link) -> float:
+    return 2 * math.sqrt(nominal_stiffness(link) * swinging_inertia(machine, link))
+
+
+def nominal_stiffness(link: Link) -> float:
+    if link.stiffness:
+        return link.stiffness
+    return float(np.median(np.abs(slopes(spring_curve(link))))) or steepest(spring_curve(link))
+
+
+def _masses(machine: Machine) -> list[Unknown]:
+    found = [
+        Unknown(("mass", i, key), f"{mass.name} {key}", unit, getattr(mass, key), _SHARE_SPREAD)
+        for key, unit in zip(TOTALS, ("kg m^2", "N m"), strict=True)
+        for i, mass in enumerate(machine.masses)
+    ]
+    if any(mass.friction for mass in machine.masses):
+        return [each for each in found if each.start]
+    # A file without friction gets all that is found on its knitting mass.
+    place = ("mass", machine._index(machine._need(machine.knitting, "[knitting]").mass), "friction")
+    floor = 0.1 * motor_torque(machine)
+    return [
+        each if each.start else replace(each, floor=floor, spread=_TOTAL_SPREAD)
+        for each in found
+        if each.start or each.place == place
+    ]
+
+
+def motor_torque(machine: Machine) -> float:
+    motor = machine._need(machine.motor, "[motor]")
+    if motor.curve:
+        return max(torque for _, torque in motor.curve)
+    return machine._need(motor.max_torque, "motor.max_torque")
+
+
+def _links(machine: Machine) -> list[Unknown]:
+    found = []
+    for i, link in enumerate(machine.links):
+        critical = critical_damping(machine, link)
+        for key, unit, spread, floor, high in (
+            ("stiffness", "N m/rad", 0.4, 0.0, math.inf),
+            ("damping", "N m s/rad", 1.0, 0.005 * critical, critical + 3 * link.damping),
+            ("backlash", "rad", 0.5, 0.0, math.inf),
+        ):
+            if (start := getattr(link, key) or 0.0) or floor:
+                label = f"{link.name} {key}"
+                found.append(Unknown(("link", i, key), label, unit, start, spread, floor, high))
+    return found
+
+
+def _actuators(machine: Machine) -> list[Unknown]:
+    motor, brake = machine._need(machine.motor, "[motor]"), machine._need(machine.brake, "[brake]")
+    found = [
+        _time("motor", "lag", motor.lag, 2.0),
+        Unknown(("brake", "torque"), "brake torque", "N m", brake.torque, 0.5),
+        *_coil("brake", brake),
+    ]
+    if clutch := machine.clutch:
+        for i, torque in enumerate(clutch.windings):
+            label = f"clutch winding {i + 1}"
+            found.append(Unknown(("clutch", "windings", i), label, "N m", torque, 0.4))
+        found += _coil("clutch", clutch)
+    return found
+
+
+def _coil(part: str, coil: Coil) -> list[Unknown]:
+    longest = {"delay": 0.25, "rise": 2.0, "fall": 2.0}
+    return [_time(part, key, getattr(coil, key), high) for key, high in longest.items()]
+
+
+def _time(part: str, key: str, start: float, high: float) -> Unknown:
+    return Unknown((part, key), f"{part} {key}", "s", start, 0.5, 0.002, high)
