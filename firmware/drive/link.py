@@ -20,7 +20,7 @@ if TYPE_CHECKING:
             """Send a whole frame or drop it. Never blocks."""
 
 
-_PATIENCE = const(250)  # milliseconds for which half a frame waits for its other half
+_PATIENCE = const(250)  # milliseconds for which half a frame on USB waits for its other half
 _STALE_READS = const(8)
 
 
@@ -55,7 +55,7 @@ class Link:
             if not framer.pending:
                 return None
             frame = framer.take_after_silence() if quiet >= self._port.gap else framer.take()
-            if frame is None and quiet >= _PATIENCE:
+            if frame is None and quiet >= (self._port.gap if self._port.shared else _PATIENCE):
                 framer.discard(len(framer.pending))
         self._later_bytes = len(framer.pending)
         return frame

@@ -8,6 +8,7 @@ from knitcore.signals import (
     CMD_INCH,
     CMD_JOG,
     CMD_PROBE,
+    CMD_QUICK_STOP,
     CMD_START,
     CMD_STOP,
     F_HOST,
@@ -59,7 +60,7 @@ class Mailbox:
             refusal = s[S_REFUSAL]
             code = DEVICE_BUSY if refusal in (R_MOVING, R_BUSY) else DEVICE_FAILURE
             raise ModbusError(code, REFUSAL_NAMES[refusal])
-        elif command == CMD_STOP:
+        elif command in (CMD_STOP, CMD_QUICK_STOP):
             self.master = None
         return True
 

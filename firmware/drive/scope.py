@@ -5,7 +5,7 @@ from array import array
 
 from knitcore.compat import const, micropython, ptr16, ptr32
 from knitcore.registers import SCOPE_SAMPLES
-from knitcore.signals import COUNT_MASK, S_FAULTS, S_STARTS, S_STATE, STOPPING
+from knitcore.signals import COUNT_MASK, POSITIONING, S_FAULTS, S_STARTS, S_STATE
 
 # The head of the array.
 _PHASE = const(0)
@@ -57,7 +57,7 @@ def sample(s: ptr32, scope: ptr16) -> None:
         if s[S_STARTS] != scope[_STARTS]:
             events |= _ON_START
         state = s[S_STATE]
-        if state >= STOPPING and scope[_STATE] < STOPPING:
+        if state >= POSITIONING and scope[_STATE] < POSITIONING:
             events |= _ON_STOP
         scope[_STATE] = state
         faults = s[S_FAULTS]

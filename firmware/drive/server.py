@@ -16,7 +16,7 @@ from knitcore.registers import (
     STAGED,
     STATUS,
 )
-from knitcore.signals import CMD_PROBE, CMD_RESET, CMD_STOP, S_PROBE_MOTOR
+from knitcore.signals import CMD_PROBE, CMD_QUICK_STOP, CMD_RESET, CMD_STOP, S_PROBE_MOTOR
 
 from .link import Link
 from .mailbox import STARTING
@@ -27,7 +27,15 @@ if TYPE_CHECKING:
 
 _PLACE = {each.address: index for index, each in enumerate(PARAMETERS)}
 _STATUS_WORDS = struct.calcsize(registers.STATUS_FORMAT) // 2
-_FOR_ALL = (0, CMD_STOP, CMD_RESET, registers.CMD_SAVE, registers.CMD_ARM, registers.CMD_TRIGGER)
+_FOR_ALL = (
+    0,
+    CMD_STOP,
+    CMD_QUICK_STOP,
+    CMD_RESET,
+    registers.CMD_SAVE,
+    registers.CMD_ARM,
+    registers.CMD_TRIGGER,
+)
 
 
 def _no_register(address: int) -> ModbusError:
@@ -132,7 +140,7 @@ def _command(service: "Service", link: Link, command: int, broadcast: bool) -> i
     if command == CMD_PROBE:
         for offset in range(4):
             service.s[S_PROBE_MOTOR + offset] = settings.options[registers.PROBE + offset]
-    if command <= CMD_PROBE:
+    if command <= CMD_QUICK_STOP:
         return command
     if command == registers.CMD_SAVE:
         settings.save()

@@ -32,6 +32,7 @@ class Usb:
         self._writable.register(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
         self._buffer = bytearray(_FRAME)
+        self.received = 0  # wraps
 
     def read(self) -> "bytes | None":
         size = 0
@@ -39,6 +40,7 @@ class Usb:
             sys.stdin.buffer.readinto(self._byte)  # type: ignore[union-attr]
             self._buffer[size] = self._byte[0]
             size += 1
+        self.received = (self.received + size) & 0xFFFF
         return bytes(self._buffer[:size]) if size else None
 
     def write(self, frame: bytes) -> None:
@@ -89,9 +91,11 @@ class Rs485:
         )
         self._sent = b""
         self._echoed = 0
+        self.received = 0  # wraps
 
     def read(self) -> "bytes | None":
         waiting = self._uart.any()
+        self.received = (self.received + waiting) & 0xFFFF
         data = self._uart.read(min(waiting, _FRAME)) if waiting else None
         return self._without_echo(data or b"") if self._sent else data
 

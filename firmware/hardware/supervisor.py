@@ -17,8 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from drive.link import Port
-
+_ALERT_MS = const(30)  # after a byte, poll without pause, to time the gaps between frames
+_NAP_MS = const(5)
 _HOUSEKEEPING_MS = const(1000)
 _HEALTHY_MS = const(30_000)  # of running, after which earlier crashes are forgotten
 _MAX_CRASHES = const(3)
@@ -39,7 +39,7 @@ def run(pins: "dict[str, Any]", build: bytes) -> None:
             machine.Pin(lamp["pin"]).value(lamp["active"] == "high")
         return
 
-    ports: list[Port] = [Usb()]
+    ports: list[Usb | Rs485] = [Usb()]
     if "rs485" in pins:
         ports.append(Rs485(pins["rs485"]))
     outputs = pins["outputs"]
@@ -48,7 +48,7 @@ def run(pins: "dict[str, Any]", build: bytes) -> None:
     if bitten:
         service.report(F_WATCHDOG, "")
     try:
-        _serve(service, ticker)
+        _serve(service, ticker, ports)
     except BaseException as error:
         _crash(service, ticker, error)
     time.sleep_ms(_DRAIN_MS)
@@ -56,12 +56,13 @@ def run(pins: "dict[str, Any]", build: bytes) -> None:
     machine.reset()
 
 
-def _serve(service: Service, ticker: Ticker) -> None:
+def _serve(service: Service, ticker: Ticker, ports: "list[Usb | Rs485]") -> None:
     """Returns when a host asks for maintenance, and raises if the tick has failed."""
     coefficients = None
+    traffic = 0
     _tidy(service, ticker)
     ticker.start()
-    booted = tidied = time.ticks_ms()
+    booted = tidied = heard = time.ticks_ms()
     while not service.maintenance:
         if service.k[0] is not coefficients:
             coefficients = service.k[0]
@@ -76,7 +77,11 @@ def _serve(service: Service, ticker: Ticker) -> None:
             _tidy(service, ticker)
             if time.ticks_diff(now, booted) > _HEALTHY_MS:
                 machine.mem32[chip.WATCHDOG_SCRATCH] = 0
-        machine.idle()
+        before, traffic = traffic, ports[0].received + ports[-1].received
+        if traffic != before:
+            heard = now
+        elif not 0 <= time.ticks_diff(now, heard) < _ALERT_MS:
+            time.sleep_ms(_NAP_MS)
 
 
 def _tidy(service: Service, ticker: Ticker) -> None:
@@ -102,7 +107,7 @@ def _crash(service: Service, ticker: Ticker, error: BaseException) -> None:
     finally:
         ticker.halt()
         while True:
-            machine.idle()
+            time.sleep_ms(_NAP_MS)
 
 
 def _halt(ticker: Ticker) -> None:

@@ -126,6 +126,10 @@ class Framer:
 
     def take(self) -> "bytes | None":
         """The next request for this unit or for all, if one is complete."""
+        # A frame that lost its last byte must not take the next one's first in its place.
+        burst = self._searched
+        if burst and 0 < self._length_at(burst) == len(self.pending) - burst:
+            self.discard(burst)
         while length := self._length_at(0):
             frame = self._pop(length)
             if self._is_mine(frame):

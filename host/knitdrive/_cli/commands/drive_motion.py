@@ -67,7 +67,12 @@ def _follow(drive: "Drive", duration: float | None) -> None:
             print(f"{now.state}, {now.speed:.3f} m/s", flush=True)
         return not now.moving
 
-    drive._until(stands, float("inf") if duration is None else duration)
+    try:
+        drive._until(stands, float("inf") if duration is None else duration)
+    except DeviceError as error:
+        raise DeviceError(
+            f"{error}\nThe machine may still run. It stops once nothing talks on this port."
+        ) from None
 
 
 def _report_stop(drive: "Drive") -> None:
@@ -76,11 +81,17 @@ def _report_stop(drive: "Drive") -> None:
     print(f"Stopped: {describe_stop(drive.status())}.")
 
 
-def stop(port: Port = None, unit: Unit = 1, baud: Baud = 19200, parity: Parity = "N") -> None:
+def stop(
+    quick: Annotated[bool, typer.Option("--quick", help="Brake as for a yarn break.")] = False,
+    port: Port = None,
+    unit: Unit = 1,
+    baud: Baud = 19200,
+    parity: Parity = "N",
+) -> None:
     """Stop the machine gently, and wait for standstill. This is no emergency stop."""
     with connect(port, unit, baud, parity) as drive:
         before = drive.status()
-        drive.stop()
+        drive.stop(quick)
         if before.moving:
             _report_stop(drive)
         else:
