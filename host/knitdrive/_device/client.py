@@ -39,7 +39,10 @@ class RefusedError(DeviceError):
     """The drive answered with a Modbus exception."""
 
     def __init__(self, code: int, reason: str) -> None:
-        super().__init__(f"The drive refused: {reason}.")
+        older = " Its firmware may be older than this knitdrive: see `knitdrive flash`."
+        super().__init__(
+            f"The drive refused: {reason}." + (older if code == modbus.ILLEGAL_ADDRESS else "")
+        )
         self.code = code
         self.reason = reason
 

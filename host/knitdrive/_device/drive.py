@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from knitcore import modbus, records, signals
 from knitcore import registers as core
+from knitcore.parameters import PARAMETERS
 from knitdrive._device import scope
 from knitdrive._device.client import Client, Line, RefusedError, text_of
 from knitdrive._device.events import event_code
@@ -91,10 +92,8 @@ class Drive:
         self._write(raw_values(values))
 
     def backup(self) -> Parameters:
-        """The parameters in force."""
-        with self._group:
-            data = self._read_bytes(PARAMETER_REGISTERS)
-        return Parameters.from_raw([int.from_bytes(data[each]) for each in PARAMETER_REGISTERS])
+        """The parameters in force. Those that an older firmware lacks take their defaults."""
+        return Parameters.from_raw(list(self._read_parameters().values()))
 
     def restore(self, parameters: Parameters) -> None:
         """Put a whole set in force, in one tick or not at all. `save` keeps it."""
@@ -107,9 +106,9 @@ class Drive:
     def start(self) -> None:
         self._move(signals.CMD_START)
 
-    def stop(self) -> None:
-        """Begin an ordinary stop."""
-        self._command(signals.CMD_STOP)
+    def stop(self, quick: bool = False) -> None:
+        """Begin an ordinary stop or, with `quick`, brake as for a yarn break."""
+        self._command(signals.CMD_QUICK_STOP if quick else signals.CMD_STOP)
 
     def reset(self) -> None:
         """Clear the latched faults. It never starts the machine."""
@@ -269,6 +268,25 @@ class Drive:
             for each in run:
                 found[each], data = data[: 2 * each.words], data[2 * each.words :]
         return found
+
+    def _read_parameters(self) -> dict[Register, int]:
+        with self._group:
+            found = self._read_served(PARAMETER_REGISTERS)
+        return {
+            each: int.from_bytes(found[each]) if each in found else parameter.default
+            for each, parameter in zip(PARAMETER_REGISTERS, PARAMETERS, strict=True)
+        }
+
+    def _read_served(self, registers: Sequence[Register]) -> dict[Register, bytes]:
+        """Those of `registers` that this firmware has."""
+        try:
+            return self._read_bytes(registers)
+        except RefusedError as error:
+            if error.code != modbus.ILLEGAL_ADDRESS:
+                raise
+        if half := len(registers) // 2:
+            return self._read_served(registers[:half]) | self._read_served(registers[half:])
+        return {}
 
     def _read(self, registers: Sequence[Register]) -> dict[str, Any]:
         return {each.name: each.decode(data) for each, data in self._read_bytes(registers).items()}

@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import mpy_cross
@@ -30,15 +31,22 @@ class Bundle:
         return hashlib.sha256(repr(files).encode()).hexdigest()[:_BUILD_DIGITS]
 
 
-def make_bundle(architecture: str) -> Bundle:
+@cache
+def link_firmware() -> Mapping[str, str]:
+    """Each module's source, ready for mpy-cross. This takes seconds; compiling does not."""
     folder = firmware_folder()
     sources = dict(board_sources())
     for path in sorted(folder.glob("*/*.py")):
         name = path.relative_to(folder).as_posix()
         sources[name] = slim_source(path.read_text(encoding="utf-8"), f"firmware/{name}")
+    return sources
+
+
+def make_bundle(architecture: str) -> Bundle:
+    folder = firmware_folder()
     modules = {
         f"{name.removesuffix('.py')}.mpy": compile_module(name, text, architecture)
-        for name, text in sources.items()
+        for name, text in link_firmware().items()
     }
     launchers = {name: (folder / name).read_text(encoding="utf-8").encode() for name in LAUNCHERS}
     return Bundle(modules, launchers)

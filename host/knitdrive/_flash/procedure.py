@@ -1,14 +1,16 @@
 """From a board in any state to one that runs this firmware and has said so."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain, repeat
 
-from knitdrive._device.client import SilentError
+from knitdrive._device.client import RefusedError, SilentError
 from knitdrive._device.drive import Drive
 from knitdrive._device.ports import find_port, open_port
 from knitdrive._device.status import Status
 from knitdrive._errors import DeviceError
+from knitdrive._flash.bundle import link_firmware
 from knitdrive._flash.install import INSTALLED, Installation, install
 from knitdrive._flash.pins import Pins
 from knitdrive._flash.prompt import HOW_TO_INSTALL, has_prompt, open_prompt
@@ -16,6 +18,8 @@ from knitdrive._flash.prompt import HOW_TO_INSTALL, has_prompt, open_prompt
 _FIRST_CONTACT_SECONDS = 10
 _REBOOT_SECONDS = 90  # a board takes two; an emulated one, many more
 _RETRY_SECONDS = 0.2
+_ANSWER_SECONDS = 10  # from a drive that is known to be there
+_KNOCK_SECONDS = (0.5, 1, 2, 4)  # ever longer, in case the answers are only slow
 
 
 @dataclass(frozen=True)
@@ -23,30 +27,37 @@ class Outcome:
     installation: Installation
     before: Status | None  # None if the board had no working firmware
     after: Status
+    dropped: str  # why changes that were not saved could not be put back
 
 
 def flash(port: str | None, pins: Pins | None, progress: Callable[[float], None]) -> Outcome:
     before = _first_contact(port)
+    link_firmware()  # now, since a board at its prompt does not wait for a slow host
     unsaved = None
     if before:
         if before.virtual:
             raise DeviceError("This is a virtual drive. It already runs this knitdrive's firmware.")
         if before.moving:
             raise DeviceError("The machine is moving. Stop it, then flash again.")
-        with Drive(port) as drive:
-            unsaved = drive.backup() if before.unsaved else None
+        with Drive(port, timeout=_ANSWER_SECONDS) as drive:
+            if before.unsaved:
+                unsaved = drive._read_parameters(), drive.get("host_timeout")
             drive._enter_maintenance()
         _await_prompt(port)
 
     with open_prompt(find_port(port)) as board:
         installation = install(board, pins, progress)
 
-    after = _confirm(port, installation)
+    after, dropped = _confirm(port, installation), ""
     if unsaved:
-        with Drive(port) as drive:
-            drive.restore(unsaved)
+        with Drive(port, timeout=_ANSWER_SECONDS) as drive:
+            try:
+                drive.set(host_timeout=unsaved[1])
+                drive._write(unsaved[0])
+            except RefusedError as error:
+                dropped = error.reason
             after = drive.status()
-    return Outcome(installation, before, after)
+    return Outcome(installation, before, after, dropped)
 
 
 def _first_contact(port: str | None) -> Status | None:
@@ -63,16 +74,22 @@ def _first_contact(port: str | None) -> Status | None:
         ) from None
 
 
+def _knocks() -> Iterator[float]:
+    return chain(_KNOCK_SECONDS, repeat(_KNOCK_SECONDS[-1]))
+
+
 def _listen(port: str | None, seconds: float) -> Status | None:
     """The drive's status, or None if the prompt answers. The port may vanish and come back."""
     deadline = time.monotonic() + seconds
+    knocks = _knocks()
     while True:
+        patience = next(knocks)
         try:
             try:
-                with Drive(port, timeout=0.5) as drive:
+                with Drive(port, timeout=patience) as drive:
                     return drive.status()
             except SilentError:
-                if has_prompt(find_port(port)):
+                if has_prompt(find_port(port), patience):
                     return None
                 raise
         except DeviceError:
@@ -83,10 +100,11 @@ def _listen(port: str | None, seconds: float) -> Status | None:
 
 def _await_prompt(port: str | None) -> None:
     deadline = time.monotonic() + _REBOOT_SECONDS
+    knocks = _knocks()
     while time.monotonic() < deadline:
         time.sleep(_RETRY_SECONDS)
         try:
-            if has_prompt(find_port(port)):
+            if has_prompt(find_port(port), next(knocks)):
                 return
         except DeviceError:
             continue

@@ -25,8 +25,8 @@ HOW_TO_INSTALL = (
 # mpy-cross's names for the codes in sys.implementation._mpy.
 _ARCHITECTURES = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
 _CHUNK = 2048
-_KNOCK_SECONDS = 1.0
 _REPLY_SECONDS = 60
+_LOST_SECONDS = 2  # for the last try to reset a board that has stopped answering
 # If the host goes away in the middle, the lease runs out and the board starts what it had.
 _HELPERS = """
 import binascii, hashlib, machine, os, sys, time
@@ -50,18 +50,45 @@ def remove_tree(folder):
         (remove_tree if entry[1] == 0x4000 else os.remove)(folder + "/" + entry[0])
     os.rmdir(folder)
 renew()
+if "maintenance" in os.listdir("/"):  # a Ctrl-C came before main.py had taken it
+    os.remove("/maintenance")
+"""
+
+# Byte 3 is in every Modbus read, and would interrupt the pause. Byte 4 says that it no longer can.
+_RESET = """
+import machine, micropython, time
+micropython.kbd_intr(-1)
+print(end="\\x04")
+time.sleep(0.1)
+machine.reset()
 """
 
 
-def has_prompt(url: str) -> bool:
+def has_prompt(url: str, seconds: float) -> bool:
     """Interrupt whatever runs, and listen for the prompt. To a drive this is a little noise."""
     heard = b""
     with open_port(url) as port, suppress(OSError):
         port.write(b"\r\x03\x03\x02")
-        deadline = time.monotonic() + _KNOCK_SECONDS
+        deadline = time.monotonic() + seconds
         while b">>> " not in heard and time.monotonic() < deadline:
             heard = heard[-4:] + port.read(256)
     return b">>> " in heard
+
+
+class _Transport(SerialTransport):  # type: ignore[misc]
+    """mpremote gives up after a fixed 10 s, which a busy computer or an emulated board can take."""
+
+    patience: float = _REPLY_SECONDS
+
+    def read_until(self, count: int, ending: bytes, *_: object, **options: Any) -> Any:
+        options.update(timeout=None, timeout_overall=self.patience)
+        return super().read_until(count, ending, **options)
+
+    def reset_board(self) -> None:
+        with redirect_stdout(io.StringIO()):
+            self.enter_raw_repl(soft_reset=False)
+        self.exec_raw_no_follow(_RESET)
+        self.read_until(1, b"\x04")
 
 
 class Prompt:
@@ -124,26 +151,25 @@ def open_prompt(url: str) -> Iterator[Prompt]:
     """However the block ends, the board is reset, and starts the firmware that it then has."""
     transport = None
     try:
-        transport = SerialTransport(url)
+        transport = _Transport(url)
         transport.serial.timeout = transport.serial.write_timeout = _REPLY_SECONDS
         with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
-            transport.enter_raw_repl(timeout_overall=_REPLY_SECONDS)
+            transport.enter_raw_repl()
         yield Prompt(transport)
     except TransportExecError as error:
         cause = error.error_output.strip().splitlines()[-1]
         advice = " Its flash is full: remove your own files." if "28" in cause.split() else ""
         raise DeviceError(f"{url}: the board reports {cause!r}.{advice}") from None
     except (TransportError, OSError) as error:
+        if transport is not None:
+            transport.patience = _LOST_SECONDS
         raise DeviceError(
             f"{url}: lost the board ({error}). It keeps a whole firmware, if it had one. "
             "Check the cable and flash again."
         ) from None
     finally:
         if transport is not None:
-            with suppress(TransportError, OSError), redirect_stdout(io.StringIO()):
-                transport.enter_raw_repl(soft_reset=False, timeout_overall=2)
-                transport.exec_raw_no_follow(
-                    "import machine, time; time.sleep(0.1); machine.reset()"
-                )
+            with suppress(TransportError, OSError):
+                transport.reset_board()
             with suppress(OSError):
                 transport.serial.close()

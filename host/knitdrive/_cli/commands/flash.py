@@ -34,6 +34,8 @@ def flash(
             f"{installed.pins.outputs.brake.full_scale:g} times its rated voltage. "
             "`knitdrive pins` shows them."
         )
+    if outcome.dropped:
+        warn(f"The changes that were not saved are gone: {outcome.dropped}.")
     if not status.has_parameters:
         had = outcome.before and outcome.before.has_parameters
         warn(
