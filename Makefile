@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-board lint bench
+.PHONY: install demo test test-board lint bench soak
 
 install: .venv/installed
 
@@ -22,6 +22,21 @@ test: install
 test-board: install
 	$(BIN)/python tests/board/emulator/install.py
 	$(BIN)/pytest --numprocesses 2 tests/board
+
+.venv/installed-bench: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	touch $@
+
+# Each benchmark exits 1 on a missed target. The others still run.
+bench: .venv/installed-bench
+	@missed=; for script in bench/*.py; do \
+		echo "== $$script"; $(BIN)/python $$script || missed="$$missed $$script"; \
+	done; \
+	test -z "$$missed" || { echo "Missed a target:$$missed" >&2; exit 1; }
+
+soak: install
+	$(BIN)/python soak/fuzz.py
+	$(BIN)/python soak/campaign.py
 
 # MicroPython's stubs replace the standard library's, so they stay out of .venv.
 .cache/typings: | install
