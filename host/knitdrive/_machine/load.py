@@ -17,10 +17,12 @@ def bundled_names(folder: Path = BUNDLED) -> list[str]:
 
 def find_file(name: StrPath, folder: Path = BUNDLED, kind: str = "machine") -> Path:
     """The file that `name` means: one on disk if there is one, or else a bundled one."""
+    if os.path.isfile(name):  # noqa: PTH113 - Path's tests raise on an over-long name
+        return Path(name)
     bundled = bundled_names(folder)
-    if str(name) in bundled and not Path(name).is_file():
+    if str(name) in bundled:
         return folder / f"{name}.toml"
-    if not os.path.exists(name):  # noqa: PTH110 - Path.exists raises on an over-long name
+    if not os.path.exists(name):  # noqa: PTH110
         raise InputError(
             f"{name}: no such file or bundled {kind}. {suggest(str(name), bundled)}".strip()
         )

@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from knitdrive._sim.cache import load_quickly
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Nothing compiled here allocates, so reference counting would be pure cost.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -30,9 +32,11 @@ def entry(*sources: Path) -> Callable[[_Function], _Function]:
     def compile_cached(function: _Function) -> _Function:
         function.__qualname__ += f"_{digest}"
         try:
-            return cast(_Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+            cached = njit(cache=True, nogil=True, **_OPTIONS)(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
             return cast(_Function, njit(nogil=True, **_OPTIONS)(function))
+        load_quickly(cached)
+        return cast(_Function, cached)
 
     return compile_cached
 
