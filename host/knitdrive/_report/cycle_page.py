@@ -11,34 +11,41 @@ from knitcore.signals import STATE_NAMES
 from knitdrive._io.files import StrPath
 from knitdrive._io.page import COLOURS, Page, label
 from knitdrive._machine.machine import Machine
-from knitdrive._report.summary import HEADER, figure_rows, headline, verdict
+from knitdrive._report.summary import figure_rows, header, headline, verdict
 from knitdrive._report.trace_file import has_aux
 from knitdrive._sim import layout
 from knitdrive._sim.layout import TICK, Floats
-from knitdrive._sim.results import Cycle, break_tick
+from knitdrive._sim.results import Cycle
 from knitdrive._sim.trace import Trace
 
 _LIMIT_LINE = {"line_color": "#5b6573", "line_dash": "dash", "line_width": 1}
-_ROW_HEIGHT = 190
+_ROWS, _ROW_HEIGHT = 4, 190
 _LEAD_IN = 10  # ticks shown before the break
 Panel = dict[str, Floats]
 
 
-def write_report(path: StrPath, machine: Machine, shaped: Cycle, plain: Cycle) -> None:
-    assert shaped.trace is not None and plain.trace is not None
-    traces = (shaped.trace, plain.trace)
+def write_report(
+    path: StrPath, machine: Machine, shaped: Cycle, plain: Cycle | None = None
+) -> None:
+    """The cycles must have their traces."""
+    cycles = [shaped, plain] if plain else [shaped]
+    traces = [each.trace for each in cycles if each.trace is not None]
     page = Page(headline(machine, shaped))
     page.verdict(verdict(shaped), not shaped.missed)
-    page.table(HEADER, figure_rows(machine, shaped, plain))
+    page.table(header(plain), figure_rows(machine, shaped, plain))
     page.paragraph(
         "All of this is simulated. Torques are at the motor shaft; in brackets is the overload "
-        "factor, the peak over the link's torque in steady running. Plain is a torque step to "
-        "start and, from steady running, the brake simply switched on."
+        "factor, the peak over the link's torque in steady running."
     )
+    if plain:
+        page.paragraph(
+            "Plain is a torque step to start and, from steady running, the brake simply "
+            "switched on."
+        )
     page.heading("The whole cycle")
     page.figure(_cycle_figure(machine, shaped, traces))
     page.heading("The stop, against its deadline and yarn budget")
-    page.figure(_stop_figure(machine, shaped, plain, traces))
+    page.figure(_stop_figure(machine, cycles, traces))
     page.write(path)
 
 
@@ -55,17 +62,21 @@ def _panels(machine: Machine, trace: Trace) -> dict[str, Panel]:
     }
 
 
-def _grid(rows: int) -> Any:
+def _break_row(trace: Trace) -> int:
+    return int(np.argmin(trace.yarn_ok))
+
+
+def _grid(columns: int) -> Any:
     figure = make_subplots(
-        rows,
-        2,
+        _ROWS,
+        columns,
         shared_xaxes="all",
         shared_yaxes=True,
-        column_titles=list(HEADER[1:3]),
+        column_titles=["knitdrive", "plain"][:columns],
         horizontal_spacing=0.02,
         vertical_spacing=0.035,
     )
-    return figure.update_layout(height=_ROW_HEIGHT * rows + 90, hovermode="x")
+    return figure.update_layout(height=_ROW_HEIGHT * _ROWS + 90, hovermode="x")
 
 
 def _draw(figure: Any, sides: list[dict[str, Panel]], first: float, step: float) -> None:
@@ -99,8 +110,8 @@ def _mark(figure: Any, x: float, text: str, position: str) -> None:
     )
 
 
-def _cycle_figure(machine: Machine, shaped: Cycle, traces: tuple[Trace, Trace]) -> Any:
-    figure = _grid(4)
+def _cycle_figure(machine: Machine, shaped: Cycle, traces: list[Trace]) -> Any:
+    figure = _grid(len(traces))
     _draw(figure, [_panels(machine, trace) for trace in traces], 0.0, TICK)
     states = traces[0]._column(layout.STATE)
     changes = np.append(np.flatnonzero(np.diff(states, prepend=-1)), len(states) - 1)
@@ -113,19 +124,22 @@ def _cycle_figure(machine: Machine, shaped: Cycle, traces: tuple[Trace, Trace]) 
         showlegend=False,
     )
     figure.add_trace(steps, 4, 1)
-    _mark(figure, shaped.start.limit, "start limit", "bottom left")
-    _mark(figure, break_tick(machine) * TICK, "yarn break", "bottom left")
+    broken = _break_row(traces[0]) * TICK
+    if shaped.start.limit < broken:
+        _mark(figure, shaped.start.limit, "start limit", "bottom left")
+    _mark(figure, broken, "yarn break", "bottom left")
     figure.update_xaxes(title_text="time, s", row=4, col=1)
     figure.update_xaxes(title_text="time, s", showticklabels=True, row=3, col=2)
     return figure
 
 
-def _stop_figure(machine: Machine, shaped: Cycle, plain: Cycle, traces: tuple[Trace, Trace]) -> Any:
+def _stop_figure(machine: Machine, cycles: list[Cycle], traces: list[Trace]) -> Any:
     knitting = machine._need(machine.knitting, "[knitting]")
-    times = (shaped.stop.deadline, shaped.stop.time, plain.stop.time)
-    broken = break_tick(machine)
+    stops = [each.stop for each in cycles]
+    times = (stops[0].deadline, *(stop.time for stop in stops))
+    broken = _break_row(traces[0])
     end = broken + round(1.6 * max(each for each in times if math.isfinite(each)) / TICK)
-    shown = slice(broken - _LEAD_IN, end)
+    shown = slice(max(broken - _LEAD_IN, 0), end)
     sides = []
     for trace in traces:
         angle = trace.angles[knitting.mass]
@@ -135,11 +149,13 @@ def _stop_figure(machine: Machine, shaped: Cycle, plain: Cycle, traces: tuple[Tr
         sides.append(
             {title: {name: y[shown] for name, y in each.items()} for title, each in panels.items()}
         )
-    figure = _grid(4)
-    _draw(figure, sides, -_LEAD_IN, 1.0)
-    budget = shaped.stop.yarn_budget * 1e3
+    figure = _grid(len(traces))
+    _draw(figure, sides, shown.start - broken, 1.0)
+    budget = stops[0].yarn_budget * 1e3
+    most = max(budget, *(stop.yarn * 1e3 for stop in stops))
+    figure.update_yaxes(range=[-0.05 * most, 1.12 * most], row=1)
     figure.add_hline(
         budget, row=1, annotation_text="budget", annotation_position="bottom left", **_LIMIT_LINE
     )
-    _mark(figure, shaped.stop.deadline * 1e3, "deadline", "bottom right")
+    _mark(figure, stops[0].deadline * 1e3, "deadline", "bottom right")
     return figure.update_xaxes(title_text="time from the break, ms", row=4)

@@ -5,7 +5,9 @@ import math
 from knitdrive._machine.machine import Machine
 from knitdrive._sim.results import Cycle
 
-HEADER = ("", "knitdrive", "plain", "limit")
+
+def header(plain: Cycle | None) -> tuple[str, ...]:
+    return ("", "knitdrive", *(["plain"] if plain else []), "limit")
 
 
 def headline(machine: Machine, cycle: Cycle) -> str:
@@ -27,9 +29,12 @@ def _load(peak: float, overload: float) -> str:
     return f"{peak:.1f} ({overload:.2f}x)" if math.isfinite(overload) else f"{peak:.1f}"
 
 
-def figure_rows(machine: Machine, shaped: Cycle, plain: Cycle) -> list[tuple[str, ...]]:
-    """Rows under HEADER. A peak is followed by its overload factor."""
-    starts, stops = (shaped.start, plain.start), (shaped.stop, plain.stop)
+def figure_rows(
+    machine: Machine, shaped: Cycle, plain: Cycle | None = None
+) -> list[tuple[str, ...]]:
+    """Rows under `header`. A peak is followed by its overload factor."""
+    cycles = [shaped, plain] if plain else [shaped]
+    starts, stops = [each.start for each in cycles], [each.stop for each in cycles]
     warp = machine._need(machine.knitting, "[knitting]").kind == "warp"
     yarn = [stop.yarn for stop in stops] + [shaped.stop.yarn_budget]
     rows = [

@@ -75,7 +75,7 @@ def simulate(
             warn(summary.verdict(cycle))
     else:
         rows = summary.figure_rows(driven, cycle, plain)
-        print_table(summary.HEADER, rows, summary.headline(driven, cycle))
+        print_table(summary.header(plain), rows, summary.headline(driven, cycle))
         print(summary.verdict(cycle))
         for written in filter(None, (trace, report)):
             print(f"Wrote {written}")
