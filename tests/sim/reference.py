@@ -1,4 +1,4 @@
-"""The drive train's equations solved by scipy, event by event. It shares no code with the simulator.
+"""The drive train solved by scipy, event by event. It shares no code with the simulator.
 
 It takes a machine file's plain tables, with linear links and at most one clutch.
 """
@@ -18,8 +18,9 @@ REVERSAL = 1e-9  # rad/s past zero
 class Reference:
     """The state is the angles, the speeds, the motor's torque and three coil levels."""
 
-    def __init__(self, tables, rtol=1e-9, method="DOP853"):
+    def __init__(self, tables, rtol=1e-9, method="DOP853", max_step=np.inf):
         self.tables, self.options = tables, {"rtol": rtol, "atol": rtol * 1e-2, "method": method}
+        self.options["max_step"] = max_step  # solve_ivp misses an event that ends within a step
         names = [mass["name"] for mass in tables["mass"]]
         self.n, self.unit = len(names), dict(zip(names, np.eye(len(names)), strict=True))
         self.inertia = np.array([mass["inertia"] for mass in tables["mass"]])

@@ -21,6 +21,7 @@ from knitdrive._sim.rig import Rig, Tick
 from knitdrive._sim.trace import Trace
 
 __all__ = ["Cycle", "Start", "Stop", "run_cycle", "run_start", "run_stop"]
+_CRAWL = 0.01  # the lowest speed that a file may give; at rest there is no finite deadline
 
 
 def _run(rig: Rig, ticks: int, traces: list[Trace] | None, until_rest: bool = False) -> None:
@@ -53,6 +54,12 @@ def run_stop(
     return measure_stop(rig.plant, speed, int(rig.s[signals.S_FAULTS]))
 
 
+def _knitting_speed(rig: Rig) -> float:
+    knitting = rig.machine._need(rig.machine.knitting, "[knitting]")
+    omega = float(rig.plant.speeds[rig.machine._index(knitting.mass)])
+    return max(omega / knitting.radians_per_metre, _CRAWL)
+
+
 def run_cycle(
     machine: Machine,
     k: Ints,
@@ -63,11 +70,16 @@ def run_cycle(
     phase: float = 0.0,
     tick: Tick | None = None,
 ) -> Cycle:
-    """One cycle from rest. `break_at` is the tick of the break, if not the usual one."""
+    """One cycle from rest.
+
+    `break_at` is the tick of the break, if not the usual one. The deadline is then that of the
+    speed reached.
+    """
     rig = Rig(machine, k, phase, tick)
     ticks = break_tick(machine) if break_at is None else break_at
     rig.plant.check_work((ticks + STOP_TICKS + extra_stop_ticks(machine, speed)) * TICK)
     traces: list[Trace] | None = [] if trace else None
     start = run_start(rig, speed, ticks, traces)
-    stop = run_stop(rig, speed, until_rest=False, traces=traces)
+    reached = speed if break_at is None else _knitting_speed(rig)
+    stop = run_stop(rig, reached, until_rest=False, traces=traces)
     return Cycle(speed, start, stop, Trace._joined(traces) if traces else None)

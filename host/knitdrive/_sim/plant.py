@@ -14,11 +14,14 @@ from knitdrive._sim import curves, integrator, layout, setting
 from knitdrive._sim.build import build
 from knitdrive._sim.layout import TICK, Floats, Record
 from knitdrive._sim.linear import load_paths
+from knitdrive._sim.notice import announce_compiling
 from knitdrive._sim.trace import Trace
 
 NO_ROWS: Floats = np.zeros((0, 0))
 MAX_WORK = 2e9  # steps × masses in one run: some minutes of computing
 _SPEED_BAND = 0.02
+
+announce_compiling()
 
 
 class Figures(NamedTuple):
@@ -41,6 +44,7 @@ class Plant:
         self.machine = machine
         self._paths = load_paths(machine)
         self.records, self.table = build(machine, self._paths)
+        self.scale({})  # groups the masses, which all stick at first
         if phase:
             self.set_phase(phase)
 
@@ -122,7 +126,7 @@ class Plant:
         self.record["command"][: row.size] = row[0]
         coils = self.record["coil"]["fitted"].any()  # only they tie the steps to ticks
         while seconds > 1e-9:
-            span = min(seconds, 1.0)  # in pieces, so that Ctrl-C is heard
+            span = min(float(seconds), 1.0)  # in pieces, so that Ctrl-C is heard
             if coils and (ticks := int(span / TICK + 1e-6)):
                 span = ticks * TICK
                 integrator.replay(self.records, self.table, row, ticks, NO_ROWS)

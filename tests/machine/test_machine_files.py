@@ -1,0 +1,107 @@
+import re
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from knitdrive._errors import InputError
+from knitdrive._io.toml import Table
+from knitdrive._io.units import to_unit
+from knitdrive._machine.load import BUNDLED, load_machine
+from knitdrive._sim.plant import Plant
+
+ROOT = Path(__file__).parents[2]
+KO2 = (BUNDLED / "ko2.toml").read_text(encoding="utf-8")
+LOOP = '[[link]]\nname = "x"\nbetween = ["motor", "cylinder"]\nstiffness = 1\n'
+LOOSE = '[[mass]]\nname = "loose"\ninertia = 1\n'
+
+
+def test_format_1_still_opens_and_runs():
+    machine = load_machine(ROOT / "tests/formats/machine-1.toml")
+    assert machine.knitting.cylinder_diameter == 0.45
+    assert machine._edited(machine._tables()) == machine
+    plant = Plant(machine)
+    plant.hold([1, 1, 1, 1, 0], 3)
+    assert plant.speeds[-1] == approx(900 * 0.10472, rel=0.1)  # where the curve gives 16 N m
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("stiffness = 1940", "stifness = 1940", 'link "belt": unknown key "stifness". Did you'),
+        ("[encoder]", "[encodre]", 'unknown key "encodre". Did you mean "encoder"?'),
+        ("inertia = 0.023", "inertia = -1", 'mass "motor", inertia: must be from'),
+        ("inertia = 0.023", "inertia = nan", "inertia: must be a finite number"),
+        ("inertia = 0.023", "inertia = true", "inertia: must be a number"),
+        ("inertia = 0.023", "inertia = 0,023", "0,023 has a decimal comma"),
+        ("inertia = 0.023", "inertia = [0,023]", "0,023 has a decimal comma"),
+        ("inertia = 0.023", 'inertia = "23 mm"', "wrong unit"),
+        ("inertia = 0.023", "", 'mass "motor", inertia: missing'),
+        ("cylinder_diameter = 0.450", "cylinder_diameter = 450 mm", 'needs quotes: "450 mm"'),
+        ("cylinder_diameter = 0.450", "cylinder_diameter = 450", "cylinder_diameter: must be"),
+        ('["motor", "takedown"]', '["moter", "takedown"]', '"moter". Did you mean "motor"?'),
+        ('["motor", "takedown"]', '["motor", "motor"]', "to itself"),
+        ('name = "shaft"', 'name = "belt"', "used twice"),
+        ('name = "shaft"', 'name = "main\xa0shaft"', "non-breaking space"),
+        ("[limits]", LOOP + "[limits]", "no loop"),
+        ("[limits]", LOOSE + "[limits]", 'mass "loose": it is not connected'),
+        ("[limits]", LOOSE * 70 + "[limits]", "limit of 64"),
+        ("counts = 4096", "counts = 40.5", "counts: must be a whole number"),
+        ('kind = "inverter"', 'kind = "mains"', '"max_torque" does not apply'),
+        ("format = 1", "format = 2", "Upgrade knitdrive"),
+        ("format = 1", "", '"format" is missing'),
+        pytest.param("format = 1", "#" * 2**20, "limit of 1 MB", id="huge"),
+    ],
+)
+def test_a_mistake_is_refused_by_name(cli, tmp_path, old, new, message):
+    path = tmp_path / "mine.toml"
+    path.write_text(KO2.replace(old, new), encoding="utf-8")
+    run = cli("modes", path)
+    assert (run.status, run.out) == (2, "")
+    assert run.err.startswith(str(path))
+    assert message in run.err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1251"])
+def test_a_file_from_windows_gives_the_same_machine(tmp_path, encoding):
+    path = tmp_path / "машина 1.toml"
+    path.write_bytes(KO2.replace('"belt"', '"пас"').replace("\n", "\r\n").encode(encoding))
+    expected = load_machine("ko2")._tables()
+    expected["link"][0]["name"] = "пас"
+    assert load_machine(path)._tables() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [
+        ("450 mm", "m", 0.45),
+        ("18 in", "m", 0.4572),
+        ("950 rpm", "rad/s", 99.4838),
+        ("950 min-1", "rpm", 950),
+        ("900 rpm", "rps", 15),
+        ("90 deg", "rad", 1.570796),
+        ("4 ms", "s", 0.004),
+        ("5 kgf m", "N m", 49.03325),
+        ("48.6 N·m", "N m", 48.6),
+        ("230 kg cm²", "kg m^2", 0.023),
+        ("10 %", "", 0.1),
+    ],
+)
+def test_units_as_datasheets_give_them(text, unit, value):
+    assert to_unit(text, unit) == approx(value, rel=1e-6)
+
+
+def test_hertz_are_not_taken_for_radians_per_second():
+    with pytest.raises(InputError, match="wrong unit"):
+        to_unit("50 Hz", "rad/s")
+
+
+def test_the_manual_names_every_key():
+    def tables(kind):
+        return [each for child in kind.__subclasses__() for each in (child, *tables(child))]
+
+    manual = (ROOT / "docs/machine-files.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`\[*([\w.]+)\]*`", manual))
+    ours = [table for table in tables(Table) if table.__module__.startswith("knitdrive._machine")]
+    keys = {field.alias or name for table in ours for name, field in table.model_fields.items()}
+    assert keys - named == set()
