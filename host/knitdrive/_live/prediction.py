@@ -98,6 +98,7 @@ def describe_recording(recording: Recording, predictor: Predictor | None) -> dic
         "clock": time.time(),
         "first": recording.first,
         "braked": recording.at_first("state") == signals.BRAKING,
+        "whole": recording.whole,
         "measured": {name: _listed(recording.signals[name]) for name in names},
     }
     if predictor and predictor.fits(recording.parameters):

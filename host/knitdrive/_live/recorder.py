@@ -41,6 +41,11 @@ class Recording:
         return len(self.signals["state"]) - self.first
 
     @property
+    def whole(self) -> bool:
+        """Whether the machine came up to speed, or to rest, before the capture ended."""
+        return self.signals["state"][-1] in ((RUNNING,) if self.kind == "start" else (IDLE, FAULT))
+
+    @property
     def from_running(self) -> bool:
         return bool(self.signals["state"][max(self.first - 1, 0)] == RUNNING)
 
@@ -83,7 +88,8 @@ def _duration(p: Parameters, stop: bool) -> float:
     seconds = p["smooth_time_1"] + p["smooth_time_2"] + 0.4
     if not stop:
         return seconds + p["run_up_time"] + p["tension_time"] + p["ramp_time"]
-    seconds += p["stop_ramp_time"] * p["speed"] / p["max_speed"] + p["still_time"]
+    seconds += p["stop_ramp_time"] * p["speed"] / p["max_speed"]
+    seconds += p["tension_ramp"] + 2 * p["still_time"]  # the links unwind, and may swing once
     if p["position_stop"]:
         turns = p["shaft_ratio"] * (1 + 2 * p["approach_angle"] / 360)
         seconds += turns / (p["turns_per_metre"] * p["jog_speed"])

@@ -27,9 +27,10 @@ function lines() {
   const { status, outage, notice } = latest;
   const found = [];
   if (outage) {
-    found.push(["fault", outage[0], `${outage[1]} Meanwhile, use the machine's own stop button.`]);
+    found.push(["fault", outage[0], `${outage[1]} To stop, use the machine's own button.`]);
   } else if (isLive()) {
-    for (const name of status.faults) found.push(["fault", name, ADVICE[name] ?? ""]);
+    const hint = status.virtual ? " (On a virtual machine: Mend all.)" : "";
+    for (const name of status.faults) found.push(["fault", name, `${ADVICE[name] ?? ""}${hint}`]);
     for (const name of status.warnings) found.push(["warning", name, ADVICE[name] ?? ""]);
     if (!status.has_parameters) {
       found.push(["warning", "No parameters", "The drive will not run. Load a parameter file."]);

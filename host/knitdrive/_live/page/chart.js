@@ -15,7 +15,7 @@ export const COLOURS = {
   aux: "#56b4e9",
 };
 const INK = "#5b6675";
-const MARGIN = { left: 38, right: 8, top: 16, bottom: 18 };
+const MARGIN = { left: 38, right: 8, top: 21, bottom: 18 };
 
 /** Round numbers from `low` to `high`, about `most` of them. */
 function ticks(low, high, most) {
@@ -115,13 +115,13 @@ function drawPane(pen, pane, box, x, times) {
   const [low, high] = extent(pane);
   const y = (value) => box.bottom - ((value - low) / (high - low)) * (box.bottom - box.top);
   for (const t of times) rule(pen, "#eef1f4", x(t), box.top, x(t), box.bottom);
-  for (const value of ticks(low, high, Math.max((box.bottom - box.top) / 16, 3))) {
+  for (const value of ticks(low, high, Math.max((box.bottom - box.top) / 20, 3))) {
     rule(pen, value ? "#eef1f4" : "#c9d0d9", box.left, y(value), box.right, y(value));
     Object.assign(pen, { fillStyle: INK, textAlign: "right" });
     pen.fillText(value, box.left - 5, y(value) + 4);
   }
   pen.textAlign = "left";
-  pen.fillText(pane.unit, box.left, box.top - 3);
+  pen.fillText(pane.unit, box.left, box.top - 4);
   for (const { colour, t, values, backdrop } of pane.series) {
     Object.assign(pen, { strokeStyle: colour, lineWidth: backdrop ? 5 : 1.5 });
     pen.globalAlpha = backdrop ? 0.25 : 1;
@@ -148,7 +148,7 @@ function drawCursor(pen, pane, box, x, time, withTime) {
   let right = box.right;
   for (const [colour, text] of labels) {
     pen.fillStyle = colour;
-    pen.fillText(text, right, box.top - 3);
+    pen.fillText(text, right, box.top - 4);
     right -= pen.measureText(text).width + 8;
   }
 }

@@ -49,11 +49,12 @@ function showRate() {
   write($("rate"), isLive() ? `${Math.round(recent.length / 2)} samples a second` : "");
 }
 
-function caption(kind, { clock, first, braked, measured, gap }) {
-  const parts = [new Date(clock * 1000).toLocaleTimeString()];
+function caption(kind, { clock, first, braked, whole, measured, gap }) {
+  const parts = [new Date(clock * 1000).toLocaleTimeString([], { hourCycle: "h23" })];
   if (kind === "stop") {
     parts.push(`${braked ? "braked" : "ordinary"} from ${speedText(measured.speed[first])}`);
   }
+  if (!whole) parts.push("only its beginning");
   if (gap !== undefined) parts.push(`within ${(100 * gap).toFixed(1)} % of the simulation`);
   else if (latest.setup.machine) parts.push("no simulation: --machine does not fit this drive");
   else parts.push("add --machine to see the simulation");
@@ -63,7 +64,7 @@ function caption(kind, { clock, first, braked, measured, gap }) {
 function scopeNote(kind, { state, awaited, missed }) {
   if (state === "taken") return "another program has the scope";
   if (awaited.includes(kind) && state !== "armed") return `${state} a new one…`;
-  return missed.includes(kind) ? "a later one came while the scope was busy" : "every millisecond";
+  return missed.includes(kind) ? "the latest was missed: the scope was busy" : "every millisecond";
 }
 
 for (const kind of ["start", "stop"]) {

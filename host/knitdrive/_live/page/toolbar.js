@@ -47,6 +47,7 @@ function show() {
   $("discard").disabled = !draft.size;
   $("show-preview").disabled = !usable;
   $("apply").disabled = !usable || !(draft.size || isTyping()) || Boolean(awaitsStandstill());
+  $("apply-previewed").disabled = $("apply").disabled;
   $("backup").disabled = !(isLive() && status.has_parameters);
   $("save").disabled = !(isLive() && status.unsaved && !status.moving);
 }
@@ -77,7 +78,7 @@ async function load() {
 $("undo").onclick = () => draft.undo();
 $("discard").onclick = () => draft.replace({});
 $("show-preview").onclick = preview;
-$("apply").onclick = () => draft.size && draft.apply();
+$("apply").onclick = $("apply-previewed").onclick = () => draft.size && draft.apply();
 $("save").onclick = () => attempt("save");
 $("backup").onclick = backUp;
 $("load").onclick = () => $("file").click();
