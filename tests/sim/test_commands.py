@@ -80,6 +80,14 @@ def test_a_run_that_would_take_hours_is_refused(cli, save, inertia, cause):
     assert cause in run.err
 
 
+def test_a_machine_that_would_take_hours_to_plan_is_refused(cli, save):
+    tables = bundled("ko2")
+    tables["limits"]["start_time"], tables["link"][0]["stiffness"] = 60, 3e8
+    run = cli("simulate", save(tables))
+    assert run.status == 2
+    assert "can be simulated for" in run.err
+
+
 def test_a_speed_that_the_brake_cannot_protect_names_the_highest_that_it_can(cli, tmp_path):
     plan("ko2").save(tmp_path / "ko2.params.toml")
     for given in ((), ("--params", tmp_path / "ko2.params.toml")):
@@ -145,6 +153,7 @@ def test_the_report_draws_in_a_browser(cli, tmp_path):
     ).stdout
     for text in (b"deadline", b"budget", b"clutch2", b"accelerating"):
         assert re.search(rb"<text [^>]*>" + text + b"</text>", page)
+    assert page.count(">−20</text>".encode()) == 2  # both torque axes reach the stop's peak
 
 
 def test_a_changed_controller_is_never_taken_from_the_cache(tmp_path):

@@ -145,17 +145,13 @@ def _stop_figure(machine: Machine, cycles: list[Cycle], traces: list[Trace]) -> 
         angle = trace.angles[knitting.mass]
         yarn = (angle - angle[broken]) * knitting.yarn_per_radian * 1e3
         yarn[:broken] = 0.0
-        panels = {"yarn, mm": {"knitted": yarn}, **_panels(machine, trace)}
+        budget = np.full_like(yarn, stops[0].yarn_budget * 1e3)
+        panels = {"yarn, mm": {"knitted": yarn, "budget": budget}, **_panels(machine, trace)}
         sides.append(
             {title: {name: y[shown] for name, y in each.items()} for title, each in panels.items()}
         )
     figure = _grid(len(traces))
     _draw(figure, sides, shown.start - broken, 1.0)
-    budget = stops[0].yarn_budget * 1e3
-    most = max(budget, *(stop.yarn * 1e3 for stop in stops))
-    figure.update_yaxes(range=[-0.05 * most, 1.12 * most], row=1)
-    figure.add_hline(
-        budget, row=1, annotation_text="budget", annotation_position="bottom left", **_LIMIT_LINE
-    )
+    figure.update_traces(selector={"name": "budget", "legend": "legend"}, **_LIMIT_LINE)
     _mark(figure, stops[0].deadline * 1e3, "deadline", "bottom right")
     return figure.update_xaxes(title_text="time from the break, ms", row=4)

@@ -19,6 +19,7 @@ from knitdrive._sim.trace import Trace
 
 NO_ROWS: Floats = np.zeros((0, 0))
 MAX_WORK = 2e9  # steps × masses in one run: some minutes of computing
+MAX_CYCLE_WORK = 5e7  # in a start and a stop, since planning runs hundreds of them
 _SPEED_BAND = 0.02
 
 announce_compiling()
@@ -134,11 +135,11 @@ class Plant:
                 integrator.advance(self.records, self.table, span)
             seconds -= span
 
-    def check_work(self, seconds: float) -> None:
+    def check_work(self, seconds: float, most: float = MAX_WORK) -> None:
         """Refuse a run that would take unreasonably long."""
         p = self.record
         rate = max(p["oscillation_rate"] / p["step_angle"], 2 * p["damping_rate"], 1 / TICK)
-        longest = MAX_WORK / (rate * p["masses"])
+        longest = most / (rate * p["masses"])
         if seconds > longest:
             raise InputError(
                 f"{self.machine._source}: a drive this stiff can be simulated for {longest:.3g} s, "

@@ -13,7 +13,8 @@ from knitdrive._sim import loop
 from knitdrive._sim.layout import TICK, Floats
 from knitdrive._sim.linear import natural_frequencies
 from knitdrive._sim.loop import Ints
-from knitdrive._sim.plant import NO_ROWS, Plant
+from knitdrive._sim.plant import MAX_CYCLE_WORK, NO_ROWS, Plant
+from knitdrive._sim.results import STOP_TICKS, break_tick
 from knitdrive._sim.trace import Trace
 
 Tick = Callable[[Ints, Ints], None]
@@ -35,6 +36,8 @@ class Rig:
             machine._need(motor.max_torque, "motor.max_torque")
         self.machine = machine
         self.plant = Plant(machine, phase)
+        if machine.limits:
+            self.plant.check_work((break_tick(machine) + STOP_TICKS) * TICK, MAX_CYCLE_WORK)
         self.k = k
         self.s: Ints = np.zeros(S_SIZE, np.int32)
         self.inputs = IN_HEALTHY
