@@ -8,6 +8,7 @@ from knitdrive._errors import InputError
 from knitdrive._io.toml import Table
 from knitdrive._io.units import to_unit
 from knitdrive._machine.load import BUNDLED, load_machine
+from knitdrive._planning.parameters import Parameters, load_parameters
 from knitdrive._sim.plant import Plant
 
 ROOT = Path(__file__).parents[2]
@@ -36,6 +37,11 @@ def test_format_1_still_opens_and_runs():
         ("inertia = 0.023", "inertia = 0,023", "0,023 has a decimal comma"),
         ("inertia = 0.023", "inertia = [0,023]", "0,023 has a decimal comma"),
         ("inertia = 0.023", 'inertia = "23 mm"', "wrong unit"),
+        ("inertia = 0.023", "inertia = .023", "needs a digit on each side"),
+        ("inertia = 0.023", "inertia == 2e-2", "Invalid value, in `inertia == 2e-2`"),
+        ("stiffness = 1940", 'stiffness = "1 940"', '"1 940" is not a number'),
+        ('kind = "inverter"', "kind = inverter", 'text needs quotes: "inverter"'),
+        ("cylinder_diameter = 0.450", "cylinder_diameter = 450мм", 'needs quotes: "450мм"'),
         ("inertia = 0.023", "", 'mass "motor", inertia: missing'),
         ("cylinder_diameter = 0.450", "cylinder_diameter = 450 mm", 'needs quotes: "450 mm"'),
         ("cylinder_diameter = 0.450", "cylinder_diameter = 450", "cylinder_diameter: must be"),
@@ -71,6 +77,38 @@ def test_a_file_from_windows_gives_the_same_machine(tmp_path, encoding):
     assert load_machine(path)._tables() == expected
 
 
+def test_only_cyrillic_text_is_taken_for_windows_1251(tmp_path):
+    path = tmp_path / "old.toml"
+    path.write_bytes(KO2.replace('"belt"', '"шкiв"').encode("cp1251"))  # with a Latin i
+    assert load_machine(path).links[0].name == "шкiв"
+    for name in ("Größe".encode("cp1252"), "пас".encode() + b"\xe9"):
+        path.write_bytes(KO2.encode().replace(b"belt", name))
+        with pytest.raises(InputError, match="Save it as UTF-8"):
+            load_machine(path)
+
+
+def test_a_name_is_the_same_however_its_letters_are_composed(tmp_path):
+    text = KO2.replace('"takedown"', '"ві\u0438\u0306"', 1).replace('"takedown"', '"вій"')
+    (tmp_path / "mac.toml").write_text(text, encoding="utf-8")
+    assert load_machine(tmp_path / "mac.toml").masses[1].name == "вій"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
+def test_a_parameter_file_is_read_in_the_same_way(tmp_path, encoding):
+    expected, path = Parameters({"speed": 0.45}), tmp_path / "параметри.toml"
+    expected.save(path)
+    text = "# Цех 2\n" + path.read_text(encoding="utf-8")
+
+    def read(speed):
+        edited = text.replace("speed = 0.45", f"speed = {speed}")
+        path.write_text(edited, encoding, errors="replace", newline="\r\n")
+        return load_parameters(path)
+
+    assert read('"27 m/min"').raw == expected.raw
+    with pytest.raises(InputError, match=r"line \d+: 0,45 has a decimal comma"):
+        read("0,45")
+
+
 @pytest.mark.parametrize(
     ("text", "unit", "value"),
     [
@@ -85,6 +123,16 @@ def test_a_file_from_windows_gives_the_same_machine(tmp_path, encoding):
         ("48.6 N·m", "N m", 48.6),
         ("230 kg cm²", "kg m^2", 0.023),
         ("10 %", "", 0.1),
+        ("10 lb-ft", "N m", 13.55818),
+        ("100 in·lbf", "N m", 11.29848),
+        ("1 lb ft²", "kg m^2", 0.04214011),
+        ("5 daNm", "N m", 50),
+        ("950 U/min", "rpm", 950),
+        ("15 courses/s", "rps", 15),
+        ("450 мм", "m", 0.45),
+        ("900 об/хв", "rps", 15),
+        ("1940 Н·м/рад", "N m/rad", 1940),
+        ("230 кг·см2", "kg m^2", 0.023),
     ],
 )
 def test_units_as_datasheets_give_them(text, unit, value):

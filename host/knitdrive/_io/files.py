@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import shutil
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,7 +36,8 @@ def read_text(path: StrPath, max_bytes: int = MEGABYTE) -> str:
     text = _decode(data, path).lstrip("\ufeff").removesuffix("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: not a text file.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    # Composed, so that two spellings of "й" in a name are the same name.
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
 
 
 def _decode(data: bytes, path: StrPath) -> str:
@@ -46,14 +48,21 @@ def _decode(data: bytes, path: StrPath) -> str:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    if encoding == "utf-8":
-        text = data.decode("cp1251", errors="replace")
-        # A Western code page read as Cyrillic puts Cyrillic letters inside Latin words.
-        if not re.search(r"\ufffd|[A-Za-z][А-я]|[А-я][A-Za-z]", text):
-            return text
+    if encoding == "utf-8" and _is_windows_1251(data):
+        return data.decode("cp1251")
     raise InputError(
         f"{path}, line {line}: the text is not UTF-8, UTF-16 or Windows-1251. Save it as UTF-8."
     )
+
+
+def _is_windows_1251(data: bytes) -> bool:
+    """As against UTF-8 with a few damaged bytes, or a Western code page."""
+    as_utf8, text = (data.decode(each, errors="replace") for each in ("utf-8", "cp1251"))
+    if "\ufffd" in text or 2 * as_utf8.count("\ufffd") < len(re.findall(r"[^\0-~]", as_utf8)):
+        return False
+    # Western text read as Cyrillic gives Latin words with a few Cyrillic letters in them.
+    words = "".join(word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii())
+    return 2 * sum(map(str.isascii, words)) <= len(words)
 
 
 @contextmanager

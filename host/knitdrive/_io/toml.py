@@ -26,6 +26,20 @@ _KINDS = {
     "int_type": "must be a whole number",
     "bool_type": "must be true or false",
 }
+_COMMA = r"\1,\2 has a decimal comma. Write \1.\2"
+# The usual causes of a syntax error, as they show outside a line's strings.
+_SLIPS = (
+    (r"=\s*([-+]?\d+),(\d+)", _COMMA),
+    (r"([-+]?\d+),(0\d+|\d+(?=\s*;))", _COMMA),  # in a list, where other commas are allowed
+    (r"[“”„«»‘’]", 'TOML takes straight quotes ("), not typographic ones'),
+    (r"\xa0", "there is a non-breaking space in this line. Type a plain one"),
+    (
+        r"[=\[,]\s*([-+]?\d[\d.]*(?:[eE][-+]?\d+)?+\s*(?:[^\W\d_]|[°%])[^,\]}]*)",
+        r'a number with a unit needs quotes: "\1"',
+    ),
+    (r"[=\[,\s-]\.\d|\d\.(?!\d)", "a decimal point needs a digit on each side"),
+    (r"=\s*(?!(?i:true|false|inf|nan)$)([^\W\d]\S*)$", r'text needs quotes: "\1"'),
+)
 
 
 class Table(BaseModel):
@@ -92,14 +106,13 @@ def _syntax_message(text: str, source: str, error: str) -> str:
     number = int(at[1]) if at else text.count("\n") + 1
     line = text.split("\n")[number - 1].split("#")[0].strip()[:120]
     cause = re.sub(r" \(at .*\)$", "", error)
-    if comma := re.search(r"=\s*([-+]?\d+,\d+)", line) or re.search(r"([-+]?\d+,0\d+)", line):
-        cause = f"{comma[1]} has a decimal comma. Write {comma[1].replace(',', '.')}"
-    elif unit := re.search(r"=\s*([-+]?[\d.]+\s+[^\s\d].*)", line):
-        cause = f'a number with a unit needs quotes: "{unit[1]}"'
-    elif re.search("[“”„«»‘’]", line):
-        cause = 'TOML takes straight quotes ("), not typographic ones'
-    elif "\xa0" in line:
-        cause = "there is a non-breaking space in this line. Type a plain one"
+    if line and line.isprintable():
+        cause += f", in `{line}`"
+    bare = re.sub(r'"[^"]*"', '""', line)
+    for pattern, explanation in _SLIPS:
+        if found := re.search(pattern, bare):
+            cause = found.expand(explanation)
+            break
     return f"{source}, line {number}: {cause}."
 
 

@@ -10,14 +10,22 @@ from knitdrive._errors import InputError
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 # Letters with one-digit powers only: pint would evaluate any arithmetic that it is given.
 _UNIT = re.compile(r"1?(?:[A-Za-zµμ°%/*() ]|(?<=[A-Za-z])\^-?[1-4](?![\d^])){1,40}")
+_CYRILLIC = {  # as Ukrainian and Russian datasheets have them
+    **{"мм": "mm", "см": "cm", "м": "m", "мс": "ms", "с": "s", "мин": "min", "хв": "min"},
+    **{"Н": "N", "кН": "kN", "Нм": "N m", "кгс": "kgf", "кг": "kg", "г": "g", "Гц": "Hz"},
+    **{"об": "rev", "рад": "rad", "град": "deg", "Дж": "J", "кДж": "kJ"},
+    **{"МПа": "MPa", "ГПа": "GPa"},
+}
 _SPELLINGS = (
     (r"[·⋅×.]", " "),
     (r"\*\*", "^"),
     (r"²|(?<=[a-z])2", "^2"),
     (r"³|(?<=[a-z])3", "^3"),
-    (r"\b(k?N|kgf|kg|g)-?([cm]?m)(s?)\b", r"\1 \2 \3"),  # to pint, "Nm" is a yarn count
+    (r"^(?:lbf?[- ](ft|in)|(ft|in)[- ]lbf?)$", r"lbf \1\2"),  # a torque, so pounds of force
+    (r"\b((?:k|da)?N|kgf|kg|g)-?([cm]?m)(s?)\b", r"\1 \2 \3"),  # to pint, "Nm" is a yarn count
     (r" +(?=[\^/])", ""),
-    (r"^(RPM|r/min|rev/min|1/min|min\^?-1|min⁻¹)$", "rpm"),
+    (r"(?i)^(rpm|(r|rev|U|1|courses)?/min|min\^?-1|min⁻¹)$", "rpm"),
+    (r"^rev/s$", "rps"),
 )
 # The bundled files use these, and loading pint takes half a second.
 _COMMON = {
@@ -26,6 +34,7 @@ _COMMON = {
     ("deg", "rad"): math.tau / 360,
     ("rpm", "rad/s"): math.tau / 60,
     ("rpm", "rps"): 1 / 60,
+    ("courses/s", "rps"): 1,
 }
 
 
@@ -46,7 +55,7 @@ def _parse(text: str, unit: str) -> float:
     if re.search(r"\d,\d", text):
         raise InputError(f'"{text}" has a decimal comma. Write it with a point')
     match = _QUANTITY.fullmatch(text.replace("\u2212", "-"))
-    if not match:
+    if not match or re.match(r"\d{3}", match[2]):  # the second is a space between thousands
         raise InputError(f'"{text}" is not a number')
     number, given = float(match[1]), match[2]
     if given in ("", unit):
@@ -56,12 +65,14 @@ def _parse(text: str, unit: str) -> float:
     source, target = _root_units(given), _root_units(unit)
     # Root units keep the radian, so that 50 Hz is never taken for 50 rad/s.
     if source is None or target is None or source.units != target.units:
-        wanted = f"a unit that converts to {unit}" if unit else "a plain number or a percentage"
+        name = "courses/s or rpm" if unit == "rps" else unit
+        wanted = f"a unit that converts to {name}" if unit else "a plain number or a percentage"
         raise InputError(f'"{text}" has the wrong unit. Use {wanted}')
     return float(f"{number * source.magnitude / target.magnitude:.15g}")
 
 
 def _root_units(unit: str) -> Any:
+    unit = re.sub(r"[А-я]+", lambda word: _CYRILLIC.get(word[0], word[0]), unit)
     for pattern, spelling in _SPELLINGS:
         unit = re.sub(pattern, spelling, unit)
     if unit and not _UNIT.fullmatch(unit):

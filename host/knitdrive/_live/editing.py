@@ -37,11 +37,10 @@ def _read_edit(name: str, text: str, warp: bool) -> float:
         raw = to_raw(name, text)
     else:
         try:
-            raw = to_raw(name, to_unit(text.strip().removesuffix("courses/s"), "rps"))
+            raw = to_raw(name, to_unit(text, "rps"))
         except InputError as error:
             reason = str(error).removeprefix(f"{name}: ").removesuffix(".")
-            reason = reason.replace(" m/s,", " courses/s,").replace("to rps", "to courses/s or rpm")
-            raise InputError(f"{name}: {reason}.") from None
+            raise InputError(f"{name}: {reason.replace(' m/s,', ' courses/s,')}.") from None
     return to_value(PARAMETERS[INDEX[name]], raw)
 
 
