@@ -1,0 +1,149 @@
+"""The fault campaign: seeded random operations on the real firmware service and controller."""
+
+import argparse
+import random
+import shlex
+import sys
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import counters
+from judge import Violation
+from knitdrive._errors import KnitdriveError
+from knitdrive._sim.rig import Tick
+from machines import BUNDLED, VARIANTS, planned
+from replay import parse, play, shorten
+from scenes import INJECTIONS, Scenes
+from stand_ins import memory_flash
+from world import STATES, World
+
+EPISODE = 150  # operations on one drive, from new
+_NO_OPERATIONS = ("wait", "until", "pace")
+_MARATHONS = ("running", "running", "idle", "fault")  # in the first episodes of a whole campaign
+_SHORTENED = 3  # failures; the rest are printed whole
+
+
+@dataclass
+class Failure:
+    machine: str
+    steps: list[str]
+    rule: str
+    what: str
+
+
+@dataclass
+class Results:
+    operations: Counter[str] = field(default_factory=Counter)  # by machine
+    coverage: Counter[tuple[str, str]] = field(default_factory=Counter)  # injection, state
+    tally: Counter[str] = field(default_factory=Counter)
+    wraps: Counter[str] = field(default_factory=Counter)
+    failures: list[Failure] = field(default_factory=list)
+    ticks: int = 0
+
+    def gaps(self) -> list[str]:
+        """What the campaign has not tried."""
+        cells = [(kind, state) for kind in INJECTIONS for state in STATES]
+        return [f"{kind} in {state}" for kind, state in cells if not self.coverage[kind, state]] + [
+            f"the wrap of {name}" for name in counters.NAMES if not self.wraps[name]
+        ]
+
+
+def run_episode(
+    results: Results, machine: str, seed: str, marathon: str | None, tick: Tick | None
+) -> None:
+    steps, operations = [], 0
+    with memory_flash() as flash:
+        world = World(machine, flash, tick)
+        try:
+            for step, kind in Scenes(world, random.Random(seed)).steps(marathon):
+                if not step.startswith(_NO_OPERATIONS):
+                    if operations == EPISODE:
+                        break
+                    operations += 1
+                if kind:
+                    results.coverage[kind, world.state] += 1
+                steps.append(step)
+                world.perform(step)
+        except Violation as violation:
+            results.failures.append(Failure(machine, steps, *violation.args))
+    results.operations[machine] += operations
+    results.tally += world.judge.tally
+    results.wraps += world.counters.wraps
+    results.ticks += world.ticks
+
+
+def run_campaign(
+    machines: Sequence[str],
+    operations: int,
+    seed: int,
+    marathons: Sequence[str] = (),
+    tick: Tick | None = None,
+) -> Results:
+    """The machines take turns. Each episode depends only on the seed and its own number."""
+    results, number = Results(), 0
+    while results.operations.total() < operations and len(results.failures) < 100:
+        marathon = marathons[number] if number < len(marathons) else None
+        run_episode(results, machines[number % len(machines)], f"{seed}/{number}", marathon, tick)
+        number += 1
+    return results
+
+
+def replay_command(machine: str, steps: Sequence[str]) -> str:
+    return shlex.join(["python", "soak/campaign.py", machine, "--play", "; ".join(steps)])
+
+
+def report(results: Results) -> None:
+    def listed(counts: Counter[str]) -> str:
+        return ", ".join(f"{name} {count}" for name, count in counts.most_common())
+
+    print(f"{'':18}", *(f"{state[:7]:>7}" for state in STATES))
+    for kind in INJECTIONS:
+        print(f"{kind:18}", *(f"{results.coverage[kind, state]:7}" for state in STATES))
+    print(f"\n{results.operations.total()} operations: {listed(results.operations)}")
+    print(f"{results.coverage.total()} injections in {results.ticks / 3.6e6:.2f} h of machine time")
+    print(f"Outcomes: {listed(results.tally)}\nWraps: {listed(results.wraps)}")
+    for number, failure in enumerate(results.failures):
+        steps = failure.steps
+        if number < _SHORTENED:
+            steps = shorten(failure.machine, steps, failure.rule)
+        print(f"\nBROKEN: {failure.rule}: {failure.what}")
+        print(f"    {replay_command(failure.machine, steps)}", flush=True)
+    print(f"\n{len(results.failures)} failures ({time.process_time():.0f} s of CPU)")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("machines", nargs="*", help="files or names; all that it knows by default")
+    parser.add_argument("--operations", type=int, default=160_000)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--play", metavar="SCRIPT", help="replay a failure on the one machine")
+    given = parser.parse_args(arguments)
+    if given.play and len(given.machines) != 1:
+        parser.error("--play needs one machine")
+    try:
+        for machine in given.machines:
+            planned(machine)
+        steps = parse(given.play or "")
+    except (KnitdriveError, ValueError) as error:
+        parser.error(str(error))
+    if steps:
+        try:
+            play(given.machines[0], steps, trace=print)
+        except Violation as violation:
+            print("BROKEN: {}: {}".format(*violation.args))
+            return 1
+        return 0
+    whole = not given.machines and given.operations >= parser.get_default("operations")
+    # Two thirds of the turns go to the bundled machines.
+    machines = given.machines or [*BUNDLED * 4, *VARIANTS]
+    results = run_campaign(machines, given.operations, given.seed, _MARATHONS if whole else ())
+    report(results)
+    if gaps := results.gaps():
+        print(f"Not tried: {', '.join(gaps)}")
+    return int(bool(results.failures or (whole and gaps)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

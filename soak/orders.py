@@ -1,0 +1,108 @@
+"""What the operator and the host have asked for, worked out from the buttons and the requests."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from knitcore import signals
+from knitcore.signals import CMD_INCH, CMD_JOG, CMD_JOG_ON, CMD_PROBE, CMD_START
+from knitcore.slots import CLUTCH, INVERTER
+
+Setting = Callable[[str], float]  # a parameter in force, in its unit
+MOVES = (CMD_START, CMD_JOG, CMD_INCH, CMD_PROBE)
+_BUTTONS = signals.IN_START | signals.IN_STOP | signals.IN_JOG
+LATENCY = 3  # ticks from a command to the contactor, where nothing has to be made ready
+
+
+def ticks_of(setting: Setting, *names: str) -> int:
+    return round(1000 * sum(map(setting, names)))
+
+
+@dataclass
+class Order:
+    """A command to move."""
+
+    command: int
+    by_host: bool
+    given: int
+    ends: float  # the tick from which the machine must be stopping
+    pause: int  # an experiment may leave an inverter off for this long, and then use it to stop
+    stale: int = 0
+
+
+class Buttons:
+    """A button is pressed once it has been up, and then down, for the debounce time each."""
+
+    def __init__(self) -> None:
+        self.down = signals.IN_START | signals.IN_JOG  # not yet seen to be up
+        self._ticks = dict.fromkeys((signals.IN_START, signals.IN_STOP, signals.IN_JOG), 0)
+        self._settled = False
+
+    def are_steady(self, inputs: int) -> bool:
+        return self._settled and inputs & _BUTTONS == self.down
+
+    def presses(self, inputs: int, setting: Setting) -> int:
+        if self.are_steady(inputs):
+            return 0
+        before, debounce = self.down, ticks_of(setting, "debounce_time")
+        for button, ticks in self._ticks.items():
+            ticks = ticks + 1 if (inputs ^ before) & button else 0
+            if ticks >= debounce:
+                self.down ^= button
+                ticks = 0
+            self._ticks[button] = ticks
+        self._settled = not any(self._ticks.values())
+        return self.down & ~before
+
+
+class Orders:
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self.fresh: list[Order] = []  # those that may still switch the drive on
+        self.obeyed: list[Order] = []  # one of these did
+        self.requests: list[tuple[int, int, int]] = []  # sent, command, ticks: not yet at the tick
+
+    def give(self, now: int, command: int, by_host: bool, ticks: int = 0) -> None:
+        lasts = {
+            CMD_JOG: signals.JOG_TICKS if by_host else math.inf,
+            CMD_INCH: ticks_of(self._setting, "tension_time"),
+            CMD_PROBE: ticks,
+        }
+        pause = ticks if self._setting("start_mode") == INVERTER else 0
+        self.fresh.append(Order(command, by_host, now, now + lasts.get(command, math.inf), pause))
+
+    def deliver(self, now: int, command: int) -> None:
+        """The tick is handed a command. It counts only if the host has just sent one like it."""
+        request = next((each for each in self.requests if each[1] == command), None)
+        if request is None:
+            return
+        self.requests.remove(request)
+        if command in MOVES:
+            self.give(now, command, True, request[2])
+        elif command == CMD_JOG_ON:
+            for order in self.fresh + self.obeyed:
+                if order.command == CMD_JOG and order.by_host and now <= order.ends:
+                    order.ends = now + signals.JOG_TICKS
+
+    def release_jog(self, now: int) -> None:
+        for order in self.fresh + self.obeyed:
+            if order.command == CMD_JOG and not order.by_host:
+                order.ends = min(order.ends, now)
+
+    def expire(self, now: int, on: bool) -> None:
+        """A command is stale once the drive has had the time to act on it."""
+        waiting = ticks_of(self._setting, "run_up_time") * (self._setting("start_mode") > CLUTCH)
+        for order in self.fresh:
+            order.stale = max(order.stale, order.given + waiting + LATENCY)
+            if order.pause and on:
+                order.stale = max(order.stale, now + order.pause + LATENCY)
+        self.fresh = [each for each in self.fresh if now <= each.stale]
+
+    def cancel(self, for_good: bool) -> None:
+        self.fresh = [] if for_good else [each for each in self.fresh if each.pause]
+
+    def obey(self) -> bool:
+        """Spend the fresh commands on a start. False if there is none."""
+        self.obeyed = self.fresh
+        self.fresh = [each for each in self.fresh if each.pause]
+        return bool(self.obeyed)

@@ -1,0 +1,60 @@
+"""Plays a script, and shortens one that fails."""
+
+from collections.abc import Callable, Sequence
+
+from judge import Violation
+from knitdrive._sim.rig import Tick
+from stand_ins import memory_flash
+from world import VERBS, World
+
+
+def parse(script: str) -> list[str]:
+    steps = [step.strip() for step in script.split(";") if step.strip()]
+    for step in steps:
+        if step.split()[0] not in VERBS:
+            raise ValueError(f'"{step}" is no step. One begins with: {", ".join(VERBS)}.')
+    return steps
+
+
+def play(
+    machine: str,
+    steps: Sequence[str],
+    tick: Tick | None = None,
+    trace: Callable[[str], None] | None = None,
+) -> World:
+    """Raises Violation. `trace` is told where the drive stands before each step."""
+    with memory_flash() as flash:
+        world = World(machine, flash, tick)
+        for step in steps:
+            if trace:
+                trace(f"{world.ticks:7} ms  {step:28}{world.summary}")
+            world.perform(step)
+        return world
+
+
+def shorten(machine: str, steps: list[str], rule: str, tick: Tick | None = None) -> list[str]:
+    """Leave out steps, in ever smaller groups, for as long as the same invariant breaks."""
+
+    def fails(trial: list[str]) -> bool:
+        try:
+            play(machine, trial, tick)
+        except Violation as violation:
+            return bool(violation.args[0] == rule)
+        return False
+
+    # Most failures need only the last scene or two, and short trials are cheap.
+    opening = [step for step in steps[:2] if step.startswith(("pace", "age"))]
+    for length in range(4, min(len(steps), 60), 2):
+        if fails(trial := [*opening, "wait 70", *steps[-length:]]):
+            steps = trial
+            break
+    size = len(steps) // 4 or 1
+    while size:
+        at = 0
+        while at < len(steps):
+            if fails(trial := steps[:at] + steps[at + size :]):
+                steps = trial
+            else:
+                at += size
+        size //= 2
+    return steps
