@@ -6,7 +6,7 @@ import shlex
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import counters
@@ -22,7 +22,7 @@ from world import STATES, World
 EPISODE = 150  # operations on one drive, from new
 _NO_OPERATIONS = ("wait", "until", "pace")
 _MARATHONS = ("running", "running", "idle", "fault")  # in the first episodes of a whole campaign
-_SHORTENED = 3  # failures; the rest are printed whole
+_ENOUGH_FAILURES = 20
 
 
 @dataclass
@@ -52,8 +52,8 @@ class Results:
 
 def run_episode(
     results: Results, machine: str, seed: str, marathon: str | None, tick: Tick | None
-) -> None:
-    steps, operations = [], 0
+) -> Failure | None:
+    steps, operations, failure = [], 0, None
     with memory_flash() as flash:
         world = World(machine, flash, tick)
         try:
@@ -67,11 +67,12 @@ def run_episode(
                 steps.append(step)
                 world.perform(step)
         except Violation as violation:
-            results.failures.append(Failure(machine, steps, *violation.args))
+            failure = Failure(machine, steps, *violation.args)
     results.operations[machine] += operations
     results.tally += world.judge.tally
     results.wraps += world.counters.wraps
     results.ticks += world.ticks
+    return failure
 
 
 def run_campaign(
@@ -80,18 +81,29 @@ def run_campaign(
     seed: int,
     marathons: Sequence[str] = (),
     tick: Tick | None = None,
+    tell: Callable[[Failure], None] | None = None,
 ) -> Results:
     """The machines take turns. Each episode depends only on the seed and its own number."""
     results, number = Results(), 0
-    while results.operations.total() < operations and len(results.failures) < 100:
+    while results.operations.total() < operations and len(results.failures) < _ENOUGH_FAILURES:
         marathon = marathons[number] if number < len(marathons) else None
-        run_episode(results, machines[number % len(machines)], f"{seed}/{number}", marathon, tick)
+        machine = machines[number % len(machines)]
+        if failure := run_episode(results, machine, f"{seed}/{number}", marathon, tick):
+            results.failures.append(failure)
+            if tell:
+                tell(failure)
         number += 1
     return results
 
 
 def replay_command(machine: str, steps: Sequence[str]) -> str:
-    return shlex.join(["python", "soak/campaign.py", machine, "--play", "; ".join(steps)])
+    return shlex.join([".venv/bin/python", "soak/campaign.py", machine, "--play", "; ".join(steps)])
+
+
+def print_failure(failure: Failure) -> None:
+    print(f"BROKEN: {failure.rule}: {failure.what}", flush=True)
+    steps = shorten(failure.machine, failure.steps, failure.rule)
+    print(f"    {replay_command(failure.machine, steps)}\n", flush=True)
 
 
 def report(results: Results) -> None:
@@ -104,12 +116,6 @@ def report(results: Results) -> None:
     print(f"\n{results.operations.total()} operations: {listed(results.operations)}")
     print(f"{results.coverage.total()} injections in {results.ticks / 3.6e6:.2f} h of machine time")
     print(f"Outcomes: {listed(results.tally)}\nWraps: {listed(results.wraps)}")
-    for number, failure in enumerate(results.failures):
-        steps = failure.steps
-        if number < _SHORTENED:
-            steps = shorten(failure.machine, steps, failure.rule)
-        print(f"\nBROKEN: {failure.rule}: {failure.what}")
-        print(f"    {replay_command(failure.machine, steps)}", flush=True)
     print(f"\n{len(results.failures)} failures ({time.process_time():.0f} s of CPU)")
 
 
@@ -125,20 +131,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         for machine in given.machines:
             planned(machine)
-        steps = parse(given.play or "")
-    except (KnitdriveError, ValueError) as error:
+        if given.play:
+            play(given.machines[0], parse(given.play), trace=print)
+            return 0
+    except KnitdriveError as error:
         parser.error(str(error))
-    if steps:
-        try:
-            play(given.machines[0], steps, trace=print)
-        except Violation as violation:
-            print("BROKEN: {}: {}".format(*violation.args))
-            return 1
-        return 0
+    except Violation as violation:
+        print("BROKEN: {}: {}".format(*violation.args))
+        return 1
     whole = not given.machines and given.operations >= parser.get_default("operations")
-    # Two thirds of the turns go to the bundled machines.
+    # Most of the turns go to the bundled machines.
     machines = given.machines or [*BUNDLED * 4, *VARIANTS]
-    results = run_campaign(machines, given.operations, given.seed, _MARATHONS if whole else ())
+    print(f"{given.operations} operations with seed {given.seed}...\n", flush=True)
+    marathons = _MARATHONS if whole else ()
+    results = run_campaign(machines, given.operations, given.seed, marathons, tell=print_failure)
     report(results)
     if gaps := results.gaps():
         print(f"Not tried: {', '.join(gaps)}")

@@ -1,19 +1,17 @@
 """Plays a script, and shortens one that fails."""
 
+import struct
 from collections.abc import Callable, Sequence
 
 from judge import Violation
+from knitdrive._errors import InputError
 from knitdrive._sim.rig import Tick
 from stand_ins import memory_flash
 from world import VERBS, World
 
 
 def parse(script: str) -> list[str]:
-    steps = [step.strip() for step in script.split(";") if step.strip()]
-    for step in steps:
-        if step.split()[0] not in VERBS:
-            raise ValueError(f'"{step}" is no step. One begins with: {", ".join(VERBS)}.')
-    return steps
+    return [step.strip() for step in script.split(";") if step.strip()]
 
 
 def play(
@@ -28,7 +26,11 @@ def play(
         for step in steps:
             if trace:
                 trace(f"{world.ticks:7} ms  {step:28}{world.summary}")
-            world.perform(step)
+            try:
+                world.perform(step)
+            except (KeyError, TypeError, ValueError, struct.error) as error:
+                verbs = ", ".join(VERBS)
+                raise InputError(f'cannot play "{step}" ({error}). Steps are: {verbs}.') from error
         return world
 
 

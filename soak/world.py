@@ -87,6 +87,8 @@ class World:
 
     def perform(self, step: str) -> None:
         verb, *arguments = step.split()
+        if verb not in VERBS:
+            raise KeyError(verb)
         getattr(self, verb)(*(int(each) if each.isdigit() else each for each in arguments))
 
     @property
@@ -99,7 +101,7 @@ class World:
 
     @property
     def state(self) -> str:
-        return STATES[self.service.s[S_STATE]]
+        return STATES[int(self.service.s[S_STATE])]
 
     def setting(self, name: str) -> float:
         place = INDEX[name]
@@ -217,10 +219,8 @@ class World:
         self.reset(1)
 
     def _flip(self, switch: str, ticks: Sequence[int]) -> None:
-        for tick in ticks:
-            self._flips[self.ticks + tick] = (
-                self._flips.get(self.ticks + tick, 0) | SWITCHES[switch]
-            )
+        for when in (self.ticks + tick for tick in ticks):
+            self._flips[when] = self._flips.get(when, 0) | SWITCHES[switch]
 
     def _changes(self) -> list[int]:
         raw = self.service.settings.raw
