@@ -7,12 +7,14 @@ from knitcore.signals import (
     FULL,
     ONE,
     PROBE_TICKS,
+    RUNNING,
     S_MOTOR,
     S_PROBE_BRAKE,
     S_PROBE_CLUTCH,
     S_PROBE_MOTOR,
     S_PROBE_TICKS,
     S_SPEED,
+    S_STATE,
 )
 from knitcore.slots import (
     CLUTCH,
@@ -33,10 +35,15 @@ from knitcore.stopping import begin_stopping
 
 @micropython.viper
 def load_probe(s: ptr32) -> None:
-    """Take the host's commands. The brake wins over the drive."""
+    """Take the host's commands. The brake wins over the motor.
+
+    A running machine may keep its clutch closed, so that the brake rings the whole drive train.
+    """
     torque = clamp(s[S_PROBE_BRAKE], 0, FULL) << 2
     s[S_PROBE] = 0 if torque else clamp(s[S_PROBE_MOTOR], 0, FULL) << 2
-    s[S_PROBE + 1] = 0 if torque else clamp(s[S_PROBE_CLUTCH], 0, FULL) << 2
+    s[S_PROBE + 1] = clamp(s[S_PROBE_CLUTCH], 0, FULL) << 2
+    if torque and s[S_STATE] != RUNNING:
+        s[S_PROBE + 1] = 0
     s[S_PROBE + 2] = torque
     s[S_PROBE + 3] = clamp(s[S_PROBE_TICKS], 0, PROBE_TICKS)
 

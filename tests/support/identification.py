@@ -3,18 +3,20 @@
 import copy
 import math
 import tomllib
+from functools import cache
 
 import numpy as np
 
 from knitdrive._identify.experiments import plan_experiments
 from knitdrive._identify.procedure import run_experiments
-from knitdrive._machine.load import BUNDLED
+from knitdrive._machine.load import BUNDLED, load_machine
 from knitdrive._machine.machine import Machine
 from knitdrive._planning import plan
 from knitdrive._planning.drivetrain import Drivetrain
 from knitdrive._sim.linear import natural_frequencies
 from knitdrive._virtual.drive import VirtualDrive
 
+TARGETS = np.array([0.05, 0.05, 0.05, 0.03])  # for the figures of `headline`
 VARIED = (
     *("inertia", "friction", "stiffness", "damping"),
     *("torque", "delay", "rise", "fall", "lag"),
@@ -27,6 +29,11 @@ def bundled(name):
 
 def machine(tables):
     return Machine._from_tables(tables, "test")
+
+
+@cache
+def planned(name):
+    return load_machine(name), plan(load_machine(name))
 
 
 def astray(tables, seed):

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from knitdrive._identify.doubt import LEARNED
-from knitdrive._identify.unknowns import TOTALS, Place, Unknowns, usable
+from knitdrive._identify.unknowns import SLOW_FRICTION, TOTALS, Place, Unknowns, usable
 from knitdrive._sim.layout import Floats
 from knitdrive._sim.linear import natural_frequencies
 
@@ -48,7 +48,8 @@ def estimate(unknowns: Unknowns, best: Floats, x: Floats, doubt: Floats) -> list
 
     def figures(at: Floats) -> Floats:
         totals = [unknowns.total(at, key) for key in TOTALS]
-        return np.r_[totals, natural_frequencies(unknowns.machine_at(at)), unknowns.values(at)]
+        modes = natural_frequencies(unknowns.machine_at(at))
+        return np.array([*totals, *modes, *unknowns.values(at)])
 
     best, x = best[: unknowns.size], x[: unknowns.size]
     before, middle, values = figures(np.zeros(len(x))), figures(best), figures(x)
@@ -74,7 +75,9 @@ def estimate(unknowns: Unknowns, best: Floats, x: Floats, doubt: Floats) -> list
     for i, (unknown, own) in enumerate(zip(unknowns.each, x[len(TOTALS) :], strict=True), first):
         kept, limit = bool(own == 0), max(LEARNED * prior[i], _ANY * values[i])
         values[i] = _rounded(usable(unknown, values[i]), unknown.start)
-        found.append(made(i, unknown.label, unknown.unit, limit, kept, unknown.place))
+        limit *= not unknowns.shares_friction(i - first)
+        place = () if unknown.label == SLOW_FRICTION else unknown.place
+        found.append(made(i, unknown.label, unknown.unit, limit, kept, place))
     return found
 
 

@@ -8,11 +8,14 @@ from knitdrive._errors import InputError
 from knitdrive._machine.machine import Machine
 from knitdrive._planning.drivetrain import Drivetrain
 from knitdrive._planning.parameters import Parameters
+from knitdrive._planning.train import Train
 
 _SPEED_SHARE = 0.7  # half the energy, since the brake may be weaker than the file says
 _STEP_TORQUE = 0.9
 _WRONG = 0.7  # a step stays below the set speed with this share of the file's inertia and friction
 _ENGAGE_SLIP = 15.0  # %: under more friction than planned, a mains motor runs slower
+_SLOWED = 0.6  # of its speed, the machine loses in a probe
+_CLUTCH_LOAD = 0.55  # of the clutch's torque, to slow the motor; the rest is for the swing
 _SHORTEST, _LONGEST = 0.01, 1.0  # s of a probe
 
 
@@ -100,13 +103,16 @@ def _bounded(seconds: float) -> float:
 
 def _slowing(drive: Drivetrain, speed: float) -> list[Experiment]:
     """Coasting shows friction over inertia. Gentle braking shows the gain; firm, lags and modes."""
-    train = drive.stopping
+    brakes = {"coast-down": 0.0, "brake-20": 0.2, "brake-40": 0.4, "brake-60": 0.6}
+    return [_slowed(name, drive, drive.stopping, speed, brake) for name, brake in brakes.items()]
 
-    def slowed(name: str, brake: float) -> Experiment:
-        torque = max(train.friction + brake * drive.brake.torque, 1e-9)
-        return Experiment(name, _bounded(0.6 * train.inertia * speed / torque), brake=brake)
 
-    return [slowed("coast-down", 0.0), *(slowed(f"brake-{n}", n / 100) for n in (20, 40, 60))]
+def _slowed(
+    name: str, drive: Drivetrain, train: Train, speed: float, brake: float, clutch: float = 0.0
+) -> Experiment:
+    torque = max(train.friction + brake * drive.brake.torque, 1e-9)
+    seconds = _bounded(_SLOWED * train.inertia * speed / torque)
+    return Experiment(name, seconds, clutch=clutch, brake=brake)
 
 
 def _torque_steps(drive: Drivetrain, top: float) -> list[Experiment]:
@@ -117,7 +123,11 @@ def _torque_steps(drive: Drivetrain, top: float) -> list[Experiment]:
 
 
 def _clutch_steps(drive: Drivetrain, top: float) -> list[Experiment]:
-    """Closing from rest, slipping on the first winding, and coasting with the motor coupled."""
+    """Closing from rest, slipping on the first winding, and braking with the motor coupled.
+
+    Only the last shows the modes of the running machine, and a brake that made the clutch slip
+    would hide them again.
+    """
     driven, whole = drive.starting, drive.running
     surplus = max(drive.drive_torque - driven.friction, 1e-9)
     friction = max(driven.friction, 1e-9)
@@ -125,10 +135,12 @@ def _clutch_steps(drive: Drivetrain, top: float) -> list[Experiment]:
     clutch = drive.machine._need(drive.clutch, "[clutch]")
     closing = _bounded(0.24 * driven.inertia * top / surplus + clutch.rise / clutch.overdrive**2)
     slipping = _bounded(driven.inertia * top / friction)
-    coasting = _bounded(0.6 * whole.inertia * top / max(whole.friction, friction))
+    carried = _CLUTCH_LOAD * drive.drive_torque * whole.inertia / (whole.inertia - driven.inertia)
+    gentle = round(min(max((carried - whole.friction) / drive.brake.torque, 0.1), 0.4), 2)
     weak = round(min(0.5 * friction / drive.drive_torque, 1.0), 2)
     return [
         Experiment("clutch-step", closing, motor=1.0, clutch=1.0, from_rest=True),
         Experiment("clutch-slip", slipping, motor=1.0, clutch=weak),
-        Experiment("coast-coupled", coasting, clutch=1.0),
+        _slowed("coupled-gentle", drive, whole, top, gentle, clutch=1.0),
+        _slowed("coupled-firm", drive, whole, top, round(1.5 * gentle, 2), clutch=1.0),
     ]

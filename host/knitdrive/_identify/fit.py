@@ -2,25 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.signal import welch
 
 from knitdrive._device.capture import Capture
 from knitdrive._errors import InputError
-from knitdrive._identify.doubt import covariance, give_back
+from knitdrive._identify.doubt import settle
 from knitdrive._identify.estimates import Estimate, estimate
 from knitdrive._identify.noise import QUANTISATION
 from knitdrive._identify.problem import Point, Problem
 from knitdrive._identify.runs import Run, prepare
 from knitdrive._identify.search import search
+from knitdrive._identify.unknowns import SLOW_FRICTION
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import as_machine
 from knitdrive._machine.machine import Machine
 from knitdrive._sim.layout import TICK, Floats
 from knitdrive._sim.plant import Plant
 
 MAX_CAPTURES, MAX_SECONDS, MAX_MASSES = 32, 120, 16
-MISFIT = 0.02  # of a run's peak speed, rms
+MISFIT = 0.02  # of the top speed, rms
 _SHAKING = 1.5 * QUANTISATION
 _SUSPECT = 2.0  # a total or a gain this many times off the file is more likely a wrong scale
 _REPLAYS = 100  # a fit takes several times more than this
@@ -35,25 +38,20 @@ class Comparison:
     fitted: Floats  # counts
     unfitted: Floats
     left: Floats  # counts: the error without its drift
-
-    @property
-    def speed_error(self) -> float:
-        """The rms, over the peak speed."""
-        error, speed = (
-            uniform_filter1d(np.diff(counts), _SMOOTHING)
-            for counts in (self.run.counts - self.fitted, self.run.counts)
-        )
-        return float(np.sqrt(np.mean(error**2)) / speed.max())
+    speed_error: float  # rms, beyond the counts' rounding, over the top speed of all runs
 
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    machine: Machine  # the fitted one
+    """The fitted machine, and each estimate by its name, such as "total inertia"."""
+
+    machine: Machine
     estimates: list[Estimate]
     comparisons: list[Comparison]
+    idle: list[str]  # captures that were left out
 
     def __getitem__(self, name: str) -> Estimate:
-        return next(each for each in self.estimates if each.name == name)
+        return {each.name: each for each in self.estimates}[name]
 
     @property
     def modes(self) -> list[Estimate]:
@@ -78,12 +76,12 @@ class Identification:
         return [each.name for each in self.estimates if each.status != "measured"]
 
     def warnings(self) -> list[str]:
-        found = []
+        found = [f"{name} was left out: the machine hardly moves in it." for name in self.idle]
         if not self.fits:
             found.append(
                 f"The model does not fit: in {self.worst.run.name} its speed is off by "
-                f"{100 * self.worst.speed_error:.1f} % rms. Do not rely on these values. Look for a "
-                "mass, link or backlash that the file lacks, or friction that changes."
+                f"{100 * self.worst.speed_error:.1f} % rms. Do not rely on these values. Look for "
+                "a mass, link or backlash that the file lacks, or friction that changes."
             )
         shaken = max(self.comparisons, key=lambda each: each.left.std())
         if shaken.left.std() > _SHAKING:
@@ -91,7 +89,14 @@ class Identification:
             found.append(
                 f"In {shaken.run.name} the encoder shows motion that the model lacks: "
                 f"{shaken.left.std():.2g} counts rms, most near {rates[power.argmax()]:.0f} Hz. "
-                "The file may lack a mode, a periodic load or backlash."
+                "The file may lack a mode, a periodic load or backlash, or the encoder may be "
+                "off centre."
+            )
+        slow = self[SLOW_FRICTION]
+        if abs(slow.value - 1) > max(self.machine.tolerances.friction, slow.uncertainty):
+            found.append(
+                f"Friction at low speed is {slow.value:.2g} times that of running, and a file "
+                f"holds only the latter. Raise tolerances.friction to {abs(slow.value - 1):.2g}."
             )
         for each in map(self.__getitem__, ("total inertia", "total friction", "brake torque")):
             if each.status != "measured":
@@ -112,6 +117,7 @@ class Identification:
             "brake_torque": self["brake torque"]._json(),
             "frequencies_hz": [each._json() for each in self.modes],
             "values": {each.name: each._json() for each in self.estimates if each.place},
+            "low_speed_friction": self[SLOW_FRICTION]._json(),
             "undetermined": self.undetermined,
             "warnings": self.warnings(),
         }
@@ -131,33 +137,46 @@ def check_size(machine: Machine, captures: int = 1, seconds: float = 10) -> None
     Plant(machine).check_work(_REPLAYS * seconds)
 
 
-def fit(
-    machine: Machine,
+def fit_machine(
+    machine: Machine | StrPath,
     captures: Mapping[str, Capture],
     progress: Callable[[float], None] = lambda share: None,
 ) -> Identification:
-    """`captures` are keyed by the names that messages and plots give them."""
+    """Fit a machine to scope captures, keyed by the names that messages and plots give them."""
+    machine = as_machine(machine)
     check_size(machine, len(captures), sum(len(each.t) for each in captures.values()) * TICK)
-    problem = Problem(machine, [prepare(machine, *each) for each in captures.items()])
-    found = search(problem, progress)
-    doubt = covariance(problem, found)
-    final = give_back(problem, found[0], doubt)
-    estimates = estimate(problem.unknowns, found[0].x, final.x, doubt)
+    runs = {name: prepare(machine, name, capture) for name, capture in captures.items()}
+    idle = [name for name, run in runs.items() if run is None]
+    if len(idle) == len(runs):
+        raise InputError(f"{', '.join(idle)}: the machine hardly moves, so nothing can be fitted.")
+    problem = Problem(machine, [run for run in runs.values() if run])
+    best, final, doubt = settle(problem, search(problem, progress))
+    estimates = estimate(problem.unknowns, best.x, final.x, doubt)
     tables = machine._tables()
     for each in estimates:
         if each.place:
-            parent = tables
+            parent: Any = tables
             for key in each.place[:-1]:
                 parent = parent[key]
             parent[each.place[-1]] = each.value
-    return Identification(machine._edited(tables), estimates, _compare(problem, final))
+    return Identification(machine._edited(tables), estimates, _compare(problem, final), idle)
+
+
+def _speeds(counts: Floats) -> Floats:
+    return (counts[_SMOOTHING:] - counts[:-_SMOOTHING]) / _SMOOTHING
 
 
 def _compare(problem: Problem, final: Point) -> list[Comparison]:
     x = final.x.copy()
     x[: problem.unknowns.size] = 0
+    top = max(_speeds(run.counts).max() for run in problem.runs)
+
+    def off(error: Floats) -> float:
+        rounding = 2 * (QUANTISATION / _SMOOTHING) ** 2
+        return float(np.sqrt(max(np.mean(_speeds(error) ** 2) - rounding, 0.0)) / top)
+
     return [
-        Comparison(run, run.counts - error, run.counts - old, noise.whiten(error))
+        Comparison(run, run.counts - error, run.counts - old, noise.whiten(error), off(error))
         for run, error, old, noise in zip(
             problem.runs, final.errors, problem.errors(x), final.noises, strict=True
         )

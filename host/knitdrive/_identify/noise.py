@@ -6,28 +6,47 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
 from knitdrive._sim.layout import TICK, Floats
 
 QUANTISATION = 12**-0.5  # counts rms
 _ALIKE = 20  # ticks
+_STEADY, _STALE = 21, 100  # ticks
+_FRESH = 0.25  # counts by which the rounding must move on to be a new sample
 _CHANCE = 1.15  # the variance of a sample of rounding errors may be this much too high
 _CORNERS = tuple(np.geomspace(0.2, 16, 5))  # Hz; a higher one would hide the friction
 
 
-@dataclass(frozen=True)
+def evidence(steps: Floats) -> Floats:
+    """How much of an independent sample each tick is.
+
+    At rest, or at nearly a whole number of counts a tick, the rounding repeats from tick to tick.
+    """
+    speeds = uniform_filter1d(steps, _STEADY)
+    drift = maximum_filter1d(np.abs(speeds - speeds.round()), _STEADY)
+    return np.asarray((drift / _FRESH).clip(1 / _STALE, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
 class Noise:
     """Drift outweighs the counts' rounding below `corner`. A Kalman filter would whiten it so."""
 
     corner: float
     deviation: float  # counts rms, once whitened
+    evidence: Floats
 
     @classmethod
-    def of(cls, error: Floats) -> Self:
+    def of(cls, error: Floats, evidence: Floats) -> Self:
         """The likeliest. A poor model gets a high corner, and so is fitted on accelerations."""
-        spreads = [float(np.sqrt(np.mean(_whiten(error, each) ** 2))) for each in _CORNERS]
-        return cls(_CORNERS[int(np.argmin(spreads))], max(min(spreads), QUANTISATION))
+        spreads = [math.sqrt(_whiten(error, f) ** 2 @ evidence / evidence.sum()) for f in _CORNERS]
+        return cls(_CORNERS[int(np.argmin(spreads))], max(min(spreads), QUANTISATION), evidence)
+
+    def surprise(self, error: Floats) -> float:
+        """The negative log of the error's likelihood."""
+        squares = (self.whiten(error) / self.deviation) ** 2
+        return float(self.evidence @ (math.log(self.deviation) + squares / 2))
 
     def whiten(self, error: Floats) -> Floats:
         """In counts."""
@@ -40,18 +59,19 @@ class Noise:
         for independent evidence, it would drag values that the data hardly show far from the file.
         """
         excess = max(self.deviation**2 - _CHANCE * QUANTISATION**2, 0.0)
-        return self.whiten(error) / math.sqrt(self.deviation**2 + _ALIKE * excess)
+        return self.whiten(error) * np.sqrt(self.evidence / (self.deviation**2 + _ALIKE * excess))
 
 
 def _whiten(error: Floats, corner: float) -> Floats:
-    poles, transients = _filter(corner, error.shape[-1])
+    poles, transient = _filter(corner, len(error))
     white = lfilter([1.0, -2.0, 1.0], poles, error)
-    return np.asarray(white - white @ transients @ transients.T)
+    return np.asarray(white - white @ transient * transient)
 
 
 @lru_cache(maxsize=256)
 def _filter(corner: float, rows: int) -> tuple[list[float], Floats]:
-    """A second-order high-pass, and a basis of the transients that its unknown state could add."""
+    """A second-order high-pass, and the transient that the unknown first count adds."""
     angle = math.tau * corner * TICK / math.sqrt(2)
     poles = [1.0, -2 * math.exp(-angle) * math.cos(angle), math.exp(-2 * angle)]
-    return poles, np.linalg.qr(lfilter([1.0], poles, np.eye(rows, 2), axis=0))[0]
+    transient = lfilter([1.0, -2.0, 1.0], poles, np.ones(rows))
+    return poles, transient / np.linalg.norm(transient)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,12 @@ from knitdrive._identify.runs import Run
 from knitdrive._identify.unknowns import Unknowns
 from knitdrive._machine.machine import Machine
 from knitdrive._sim.layout import Floats
-from knitdrive._sim.plant import Plant
 
 Mask = NDArray[np.bool_]
+_Element = TypeVar("_Element", bound=np.generic)
 _STEP = 1e-4  # of a finite difference
 _TRIALS, _MOVES = 12, 4  # steps tried, and taken, with one Jacobian
+_BENDS = 3  # tries of one step
 _STRIDE = 1.2  # the longest step, in spreads
 _SETTLED = 0.3  # a gain in the score that is not worth having
 _PHASE_SPREAD = 10.0  # rad: any phase is as likely as another
@@ -36,7 +38,7 @@ class Point:
 
 class Problem:
     def __init__(self, machine: Machine, runs: Sequence[Run]) -> None:
-        self.runs, self.unknowns, self.replayer = runs, Unknowns(machine), Replayer(machine)
+        self.runs, self.unknowns, self.replayer = runs, Unknowns(machine), Replayer(machine, runs)
         opening = np.ones(self.replayer.size)
         opening[self.replayer.phases.start :] = _PHASE_SPREAD
         self.spread = np.concatenate([self.unknowns.spread, *[opening] * len(runs)])
@@ -44,16 +46,17 @@ class Problem:
         self.low = np.concatenate([self.unknowns.low, -free])
         self.high = np.concatenate([self.unknowns.high, free])
         self.edges = np.cumsum([0, *(len(run.counts) for run in runs)])
-        self._plant = Plant(machine), b""
+        self._plant = self.replayer.plant(machine, 0.0), b""
 
-    def openings(self, x: Floats) -> Floats:
+    def openings(self, x: NDArray[_Element]) -> NDArray[_Element]:
         """A view of x, with a row for each run."""
         return x[self.unknowns.size :].reshape(len(self.runs), -1)
 
     def errors(self, x: Floats) -> list[Floats]:
         """Measured counts less the model's, by run."""
         if self._plant[1] != (key := x[: self.unknowns.size].tobytes()):
-            self._plant = Plant(self.unknowns.machine_at(x)), key
+            plant = self.replayer.plant(self.unknowns.machine_at(x), self.unknowns.drag(x))
+            self._plant = plant, key
         return [
             run.counts - self.replayer.counts(self._plant[0], run, opening)
             for run, opening in zip(self.runs, self.openings(x), strict=True)
@@ -64,11 +67,11 @@ class Problem:
         return self._judged(x, self.errors(x))
 
     def _judged(self, x: Floats, errors: list[Floats]) -> Point:
-        noises = [Noise.of(error) for error in errors]
+        noises = [
+            Noise.of(error, run.evidence) for run, error in zip(self.runs, errors, strict=True)
+        ]
         score = np.square(x / self.spread).sum() / 2
-        for noise, error in zip(noises, errors, strict=True):
-            white = noise.whiten(error) / noise.deviation
-            score += len(white) * math.log(noise.deviation) + white @ white / 2
+        score += sum(noise.surprise(error) for noise, error in zip(noises, errors, strict=True))
         return Point(x, errors, noises, self._stack(x, errors, noises), float(score))
 
     def residuals(self, x: Floats, noises: Sequence[Noise]) -> Floats:
@@ -120,13 +123,20 @@ class Problem:
             loose = np.where(gradient > 0, (x > self.low)[free], (x < self.high)[free])
             system = (curvature + caution * weights)[np.ix_(loose, loose)]
             step = np.zeros(len(x))
-            step[np.flatnonzero(free)[loose]] = -np.linalg.solve(system, gradient[loose])
-            gain = 0.0
-            if np.abs(step / self.spread)[:size].max() < _STRIDE:
+            moving, gain = np.flatnonzero(free)[loose], 0.0
+            step[moving] = -np.linalg.solve(system, gradient[loose])
+            expected = residuals + slopes @ step[free]
+            for _ in range(_BENDS):
+                if gain > 0 or np.abs(step / self.spread)[:size].max() > _STRIDE:
+                    break
                 trial = (x + step).clip(self.low, self.high)
                 its_errors = self.errors(trial)
                 its_residuals = self._stack(trial, its_errors, point.noises)
-                gain = (residuals @ residuals - its_residuals @ its_residuals) / 2
+                gain = float(residuals @ residuals - its_residuals @ its_residuals) / 2
+                # A straight step leaves a curved valley: bend it back by what was not foreseen.
+                step[moving] -= np.linalg.solve(
+                    system, ((its_residuals - expected) @ slopes)[loose]
+                )
             if gain > 0:
                 x, errors, residuals, moves = trial, its_errors, its_residuals, moves + 1
                 caution /= 3
@@ -134,5 +144,5 @@ class Problem:
                 caution = max(5 * caution, 1.0)
             if moves == _MOVES or (moves and gain < _SETTLED):
                 break
-        gain = (point.residuals @ point.residuals - residuals @ residuals) / 2
-        return self._judged(x, errors), caution, float(gain)
+        gain = float(point.residuals @ point.residuals - residuals @ residuals) / 2
+        return self._judged(x, errors), caution, gain

@@ -64,6 +64,7 @@ class _Operator:
         self._await(lambda status: "clutch hot" not in status.warnings, "cool", _COOLING)
         if not experiment.seconds:
             drive.arm(signals, "start", _BEFORE, min(_BEFORE + self.programme.start_time, _LONGEST))
+            self._dwell(self.programme.settle_time, self._stands)
             self._start()
             self._await(lambda status: self._runs(status) and drive.capture_ready(), "run")
             drive.stop()

@@ -1,18 +1,26 @@
 """The counts that a machine would have given under a run's commands."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from knitdrive._identify.runs import Run
-from knitdrive._identify.unknowns import critical_damping, motor_torque, nominal_stiffness
+from knitdrive._identify.unknowns import (
+    critical_damping,
+    motor_torque,
+    nominal_stiffness,
+    shed_masses,
+)
 from knitdrive._machine.machine import Machine
+from knitdrive._machine.parts import Link, Mass
 from knitdrive._sim.layout import CLUTCH1, CLUTCH2, MOTION, MOTOR, Floats
 from knitdrive._sim.linear import load_paths
 from knitdrive._sim.plant import Plant
 
 _SWING = 0.2  # of the motor's torque: how much a link is expected to be off its steady torque
 _SPEED_DOUBT = 0.05  # of a run's peak speed
+_PACER = Mass.model_construct(name="", inertia=1e12)
 
 
 class Replayer:
@@ -22,7 +30,7 @@ class Replayer:
     twist, the speed of a motor behind an open clutch, and in radians any phases.
     """
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, runs: Sequence[Run]) -> None:
         encoder = machine._need(machine.encoder, "[encoder]")
         motor = machine._need(machine.motor, "[motor]")
         self._mass, self._per_radian = machine._index(encoder.mass), encoder.counts / math.tau
@@ -30,20 +38,33 @@ class Replayer:
         torque = _SWING * motor_torque(machine)
         self._twists = np.array([torque / nominal_stiffness(k) + k.backlash for k in machine.links])
         rates = np.array([2 * torque / critical_damping(machine, k) for k in machine.links])
-        paths = load_paths(machine)
-        self._rates = (paths - paths[:, [self._mass]]) * rates[:, None]
-        opened = [machine.clutch.between] if machine.clutch else []
-        shed = machine._coupled(motor.mass, opened)
-        self.shed = np.array([m.name in shed and encoder.mass not in shed for m in machine.masses])
+        paths, inertias = load_paths(machine), [mass.inertia for mass in machine.masses]
+        # Swings that leave the momentum as it is
+        self._rates = (paths - (paths @ inertias)[:, None] / sum(inertias)) * rates[:, None]
+        self.shed = np.array(shed_masses(machine))
         self._gain = motor.max_torque
         self.has_shaft = any(mass.linkages for mass in machine.masses)
         self.swings = 1 + 2 * links
         first = self.swings + bool(self.shed.any())
         self.size = first + self.has_shaft + len(machine.loads)
         self.phases = range(first, self.size)
+        self._running = max(run.speed for run in runs) or max(run.peak for run in runs)
+
+    def plant(self, machine: Machine, drag: float) -> Plant:
+        """At rest, with a friction that is `drag` N m less there than in running.
+
+        Real friction grows with speed, and a fit without that takes a tenth of it for 3 % more
+        inertia. The simulator's is constant, so add a damper to a mass that always runs.
+        """
+        between = machine._need(machine.knitting, "[knitting]").mass, _PACER.name
+        damper = Link.model_construct(name="", between=between, stiffness=1e-12)
+        more = {"masses": (*machine.masses, _PACER), "links": (*machine.links, damper)}
+        plant = Plant(machine.model_copy(update=more))
+        plant.record["link"]["damping"][self._links] = drag / self._running
+        return plant
 
     def counts(self, plant: Plant, run: Run, opening: Floats) -> Floats:
-        """Not rounded, so that they change smoothly with the machine. `plant` is at rest."""
+        """Not rounded, so that they change smoothly with the machine."""
         plant = plant.copy()
         self._open(plant, run, opening)
         angles = plant.replay(run.commands)._rows[:, MOTION + self._mass]
@@ -61,6 +82,7 @@ class Replayer:
         if self._gain or not first[MOTOR]:
             record["motor"]["torque"] = first[MOTOR] * (self._gain or 0.0)
         speeds = record["mass"]["speed"]
+        speeds[len(self.shed)] = self._running
         if speed:
             speeds[: len(self.shed)] += opening[1 + links : self.swings] @ self._rates
         if self.shed.any() and not first[CLUTCH1] + first[CLUTCH2]:

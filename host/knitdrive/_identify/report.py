@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from knitdrive._identify.fit import Comparison, Identification
 from knitdrive._io.files import StrPath
 from knitdrive._io.page import COLOURS, Page
+from knitdrive._machine.machine import Machine
 from knitdrive._machine.parts import RPM
 from knitdrive._sim.layout import COMMANDS, TICK, Floats
 
@@ -25,8 +26,8 @@ def rows(result: Identification) -> list[tuple[str, ...]]:
 
 def verdict(result: Identification) -> str:
     return (
-        f"The model {'fits' if result.fits else 'does not fit'}: its speed is within "
-        f"{100 * result.worst.speed_error:.2g} % rms of every capture."
+        f"The model {'fits' if result.fits else 'does not fit'}: in the worst capture, its speed "
+        f"is off by {100 * result.worst.speed_error:.2f} % rms."
     )
 
 
@@ -37,6 +38,11 @@ def notes(result: Identification) -> list[str]:
         "is in every inertia, torque and stiffness too. Uncertainties are about 95 %, and leave "
         "that out."
     ]
+    if result.scale == "motor.curve":
+        found.append(
+            "A mains motor's torque is read from its slip, so the curve's last two points matter "
+            "most. From a nameplate, they may be a fifth off."
+        )
     unsure = [each for each in result.estimates if each.status != "measured"]
     for key in ("inertia", "friction"):
         names = [
@@ -50,7 +56,17 @@ def notes(result: Identification) -> list[str]:
         found.append(f"Too faint or too fast for this encoder: {', '.join(hidden)}.")
     if rest := [each.name for each in unsure if each.place[:1] not in ((), ("mass",))]:
         found.append(f"Not determined by these captures: {', '.join(rest)}.")
+    if trusted := _never_fitted(result.machine):
+        found.append(f"Never fitted, but taken from the file: {', '.join(trusted)}.")
     return found
+
+
+def _never_fitted(machine: Machine) -> list[str]:
+    found = [f"{mass.name} linkages" for mass in machine.masses if mass.linkages]
+    keys = ("curve", "qzs", "preload", "slip_torque")
+    found += [f"{link.name} {key}" for link in machine.links for key in keys if getattr(link, key)]
+    parts = ("loads", "centrifugal_clutch", "flywheel_clutch")
+    return found + [key for key in parts if getattr(machine, key)]
 
 
 def write_report(result: Identification, path: StrPath) -> None:

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from knitdrive._device.capture import TICK, Capture
 from knitdrive._errors import InputError
+from knitdrive._identify.noise import evidence
 from knitdrive._machine.machine import Machine
 from knitdrive._sim.layout import COMMANDS, Floats
 
@@ -26,20 +27,22 @@ class Run:
     t: Floats
     commands: Floats  # a row per tick, in force from it
     counts: Floats
+    evidence: Floats  # the weight of each row
     speed: float  # rad/s at first, roughly; exactly 0 from rest
     peak: float  # rad/s
     phase: float | None  # the main shaft's first angle, if it was recorded
 
 
-def prepare(machine: Machine, name: str, capture: Capture) -> Run:
+def prepare(machine: Machine, name: str, capture: Capture) -> Run | None:
+    """None if the machine hardly moves."""
     _check(machine, name, capture)
     per_count = math.tau / capture.counts_per_turn
     steps = capture.signals["step"]
     counts = np.cumsum(steps) - steps[0]
+    if counts[-1] < -_MIN_COUNTS:
+        raise InputError(f"{name}: the machine turns backward. Is the encoder reversed?")
     if counts[-1] < _MIN_COUNTS:
-        cause = "turns backward. Is the encoder reversed?"
-        cause = cause if counts[-1] < -_MIN_COUNTS else "hardly moves."
-        raise InputError(f"{name}: the machine {cause}")
+        return None
     speeds = uniform_filter1d(steps, _OPENING) * per_count / TICK
     rows = max(int(np.flatnonzero(speeds > _CREEP * speeds.max())[-1]) + 1, _MIN_ROWS)
     zeros = np.zeros(len(steps))
@@ -53,6 +56,7 @@ def prepare(machine: Machine, name: str, capture: Capture) -> Run:
         capture.t[:rows],
         commands,
         counts[:rows],
+        evidence(steps)[:rows],
         float(slope * per_count / TICK),
         float(speeds.max()),
         _first_phase(machine, capture, counts * per_count),

@@ -14,7 +14,7 @@ _BLUR = 0.15  # a damping ratio at which a mode rings too briefly to beat agains
 STEPS = 25
 _SHIFTS = np.linspace(-0.8, 0.8, 17)  # logs of a stiffness over the file's
 _SAME = 0.12  # a smaller change in such a log stays in the same minimum
-_BETTER = 5.0  # a gain in the score that means another minimum
+BETTER = 5.0  # a gain in the score that means another minimum
 _HOPELESS = 100.0
 _RESTARTS = 5
 _EXPLAINED = 1.04 * QUANTISATION
@@ -30,7 +30,7 @@ def search(problem: Problem, progress: Callable[[float], None]) -> list[Point]:
         progress((restart + 1) / (_RESTARTS + 1))
         best, start = found[0], None
         # Under a coarse encoder a wrong mode leaves no trace in the noise, so always sweep.
-        if swept is None or best.score < swept - _BETTER:
+        if swept is None or best.score < swept - BETTER:
             swept, start = best.score, _swept(problem, best)
         if _is_explained(problem, best) and (start is None or start.score > best.score + _HOPELESS):
             break

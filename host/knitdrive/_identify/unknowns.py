@@ -13,8 +13,9 @@ from knitdrive._sim.layout import Floats
 
 Place = tuple[str | int, ...]  # keys from the top of the file, such as ("link", 0, "stiffness")
 TOTALS = ("inertia", "friction")
+SLOW_FRICTION = "friction at low speed"  # over that of running; a file has no key for it
 _REACH = math.log(10)  # no value is sought further than this factor from the file
-_TOTAL_SPREAD, _SHARE_SPREAD = 1.0, 0.25
+_TOTAL_SPREAD, _SHARE_SPREAD, _SLOW_SPREAD = 1.0, 0.25, 0.2
 _SHORTEST_LAG = 1e-4  # s, as in a machine file
 
 
@@ -39,7 +40,8 @@ class Unknowns:
 
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
-        self.each = [*_masses(machine), *_links(machine), *_actuators(machine)]
+        slow = Unknown((SLOW_FRICTION,), SLOW_FRICTION, "of running", 1.0, _SLOW_SPREAD)
+        self.each = [*_masses(machine), *_links(machine), *_actuators(machine), slow]
         self.size = len(TOTALS) + len(self.each)
         self.spread = np.array([_TOTAL_SPREAD] * len(TOTALS) + [u.spread for u in self.each])
         low = [u.x_of(0) if u.floor else -_REACH for u in self.each]
@@ -50,22 +52,46 @@ class Unknowns:
         self._mixing = np.hstack([np.array(totals, float), np.eye(len(self.each))])
         self._floors = np.array([u.floor for u in self.each])
         self._starts = np.array([u.start for u in self.each])
+        shed = shed_masses(machine)
+        sums = [
+            (u.place[-1], shed[int(u.place[1])]) if u.place[0] == "mass" else () for u in self.each
+        ]
+        shares = np.array([[bool(a) and a == b for b in sums] for a in sums]) * self._starts
+        self._shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+        self._shed = np.array([bool(each and each[1]) for each in sums])
 
     def where(self, key: str) -> list[int]:
         """The positions in x of the values under this key."""
         return [i for i, u in enumerate(self.each, len(TOTALS)) if u.place[-1] == key]
 
     def values(self, x: Floats) -> Floats:
-        change = (self._starts + self._floors) * np.expm1(self._mixing @ x[: self.size])
+        # The data fix the sums on each side of a clutch closely, and their parts loosely. So the
+        # driven masses only share out their total, and the log of the shed sum is linear in x:
+        # the valleys that the fit must follow are then straight.
+        own = x[len(TOTALS) : self.size]
+        logs = self._mixing @ x[: self.size] - np.log1p(self._shares @ np.expm1(own))
+        logs += self._shed * (self._shares @ own)
+        change = (self._starts + self._floors) * np.expm1(logs)
         return np.asarray(np.maximum(self._starts + change, 0.0))
 
     def total(self, x: Floats, key: str) -> float:
         return float(self.values(x)[[u.place[-1] == key for u in self.each]].sum())
 
+    def shares_friction(self, i: int) -> bool:
+        """Whether `each[i]` is one of several frictions that always turn together.
+
+        How they divide shows only as masses stop or break away, where friction is least constant.
+        """
+        return self.each[i].place[-1] == "friction" and int(np.count_nonzero(self._shares[i])) > 1
+
+    def drag(self, x: Floats) -> float:
+        """The N m by which friction grows from standstill to running."""
+        return self.total(x, "friction") * (1 - float(self.values(x)[-1]))
+
     def machine_at(self, x: Floats) -> Machine:
         """Unchecked, since a fit needs thousands."""
         machine = self.machine
-        for unknown, value in zip(self.each, self.values(x), strict=True):
+        for unknown, value in zip(self.each[:-1], self.values(x), strict=False):
             machine = _replaced(machine, unknown.place, usable(unknown, value))
         return machine
 
@@ -82,6 +108,14 @@ def _replaced(part: Any, place: Place, value: float) -> Any:
         return (*part[:key], _replaced(part[key], rest, value), *part[key + 1 :])
     key = {"mass": "masses", "link": "links"}.get(key, key)
     return part.model_copy(update={key: _replaced(getattr(part, key), rest, value)})
+
+
+def shed_masses(machine: Machine) -> list[bool]:
+    """By mass, whether it stays with the motor when a clutch parts that from the encoder."""
+    opened = [machine.clutch.between] if machine.clutch else []
+    side = machine._coupled(machine._need(machine.motor, "[motor]").mass, opened)
+    parted = machine._need(machine.encoder, "[encoder]").mass not in side
+    return [parted and mass.name in side for mass in machine.masses]
 
 
 def swinging_inertia(machine: Machine, link: Link) -> float:

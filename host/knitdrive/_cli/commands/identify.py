@@ -1,12 +1,13 @@
 """knitdrive identify."""
 
-import sys
+import os
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from knitdrive._cli.consent import Yes, ask_to_move, check_askable
 from knitdrive._cli.drive_options import Baud, Parity, Port, Unit, connect, until_interrupted
 from knitdrive._cli.options import TUNE, Json, MachineName, ReportFile
 from knitdrive._cli.output import print_json, print_table, progress_bar, warn
@@ -28,11 +29,9 @@ def identify(
     more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
     capture: Annotated[
         list[Path] | None,
-        typer.Option(metavar="F.csv...", help="Fit these saved captures, and move nothing."),
+        typer.Option(metavar="PATH...", help="Fit these CSV files, or a folder's. Nothing moves."),
     ] = None,
-    yes: Annotated[
-        bool, typer.Option("--yes", help="Confirm that the machine may move, and do not ask.")
-    ] = False,
+    yes: Yes = False,
     report: ReportFile = None,
     json: Json = False,
     port: Port = None,
@@ -45,18 +44,15 @@ def identify(
         raise InputError(f"{more[0]}: put --capture before the capture files.")
     if capture and port:
         raise InputError("Give --port or --capture, not both.")
-    if not (capture or yes or (sys.stdin and sys.stdin.isatty())):
-        raise InputError(
-            "The experiments move the machine, and there is no terminal to ask at. "
-            "Make sure that everyone is clear of it, then add --yes."
-        )
+    if not capture:
+        check_askable(yes)
     from knitdrive._device.capture import load_capture
     from knitdrive._identify import report as show
-    from knitdrive._identify.fit import check_size, fit
+    from knitdrive._identify.fit import check_size, fit_machine
     from knitdrive._identify.rewrite import rewrite
     from knitdrive._machine.load import find_file, load_machine
 
-    files = [*(capture or ()), *(more or ())]
+    files = [file for path in (*(capture or ()), *(more or ())) for file in _files_at(path)]
     source, loaded = find_file(machine), load_machine(machine)
     text = read_text(source)
     check_output(output, source, *files)
@@ -68,7 +64,7 @@ def identify(
         with connect(port, unit, baud, parity) as drive:
             captures = _experiment(drive, loaded, output, yes)
     with progress_bar("Fitting") as progress:
-        result = fit(loaded, captures, progress)
+        result = fit_machine(loaded, captures, progress)
     write_text(output, rewrite(text, result, output.absolute().parent))
     if report is not None:
         show.write_report(result, report)
@@ -82,6 +78,14 @@ def identify(
     raise typer.Exit(0 if result.fits else 1)
 
 
+def _files_at(path: Path) -> list[Path]:
+    if not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on an over-long name
+        return [path]
+    if files := sorted(path.glob("*.[cC][sS][vV]")):
+        return files
+    raise InputError(f"{path}: there is no CSV file in this folder.")
+
+
 def _experiment(
     drive: "Drive", machine: "Machine", output: Path, yes: bool
 ) -> dict[str, "Capture"]:
@@ -91,8 +95,7 @@ def _experiment(
     check_ready(drive)
     programme = plan_experiments(machine, drive.backup())
     _announce(programme, machine)
-    if not yes and not typer.confirm("Is everyone clear, and may the machine move?", err=True):
-        raise DeviceError("Nothing was moved.")
+    ask_to_move(yes)
     folder = _new_folder(output)
     captures = {}
 
