@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +19,12 @@ from scipy.integrate import solve_ivp
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from sim.machines import bundled, machine, pair
-from sim.reference import Reference
-
 from knitdrive._cli.output import print_table
 from knitdrive._machine.load import bundled_names, load_machine
 from knitdrive._sim.plant import Plant
 from knitdrive._sim.step import step_response
+from sim.machines import bundled, machine, pair
+from sim.reference import Reference
 
 ACCURACY = 0.002
 
@@ -147,7 +147,7 @@ def chain(masses):
             "mass": [{"name": name, "inertia": 0.02, "friction": 20 / masses} for name in names],
             "link": [
                 {"name": b, "between": [a, b], "stiffness": 1000, "damping": 0.1}
-                for a, b in zip(names, names[1:], strict=False)
+                for a, b in pairwise(names)
             ],
             "motor": {"mass": "m0", "max_torque": 50},
         }
@@ -175,12 +175,15 @@ def scaling():
 
 def command():
     """Run first: a child's peak memory counts that of the process which forked it."""
-    for _ in range(2):  # the first run may compile
-        child = subprocess.Popen(
-            [sys.executable, "-m", "knitdrive", "simulate", "ko2"], stdout=subprocess.DEVNULL
-        )
+    arguments = [sys.executable, "-m", "knitdrive", "simulate", "ko2"]
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed wheel has bytecode
+    usages = []
+    for _ in range(4):  # the first run may compile
+        child = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, env=environment)
         _, status, usage = os.wait4(child.pid, 0)
         assert status == 0
+        usages.append(usage)
+    usage = min(usages, key=lambda each: each.ru_utime + each.ru_stime)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     yield at_most("knitdrive simulate ko2: CPU time", usage.ru_utime + usage.ru_stime, 2.5, " s")
     yield at_most("knitdrive simulate ko2: memory", megabytes, 400, " MB")

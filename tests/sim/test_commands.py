@@ -156,6 +156,20 @@ def test_the_report_draws_in_a_browser(cli, tmp_path):
     assert page.count(">−20</text>".encode()) == 2  # both torque axes reach the stop's peak
 
 
+@pytest.mark.parametrize(
+    ("arguments", "unloaded"),
+    [
+        (["--help"], {"numba", "scipy", "numpy", "pint"}),
+        (["modes", "ov7"], {"numba", "scipy", "pint"}),
+    ],
+)
+def test_a_light_command_loads_no_heavy_library(arguments, unloaded):
+    command = [sys.executable, "-X", "importtime", "-m", "knitdrive", *arguments]
+    run = subprocess.run(command, capture_output=True, check=True)
+    loaded = set(re.findall(r"\| +(\w+)", run.stderr.decode()))
+    assert "typer" in loaded and not loaded & unloaded
+
+
 def test_a_changed_controller_is_never_taken_from_the_cache(tmp_path):
     shutil.copytree(Path(knitcore.__file__).parent, tmp_path / "knitcore")
     code = "from knitdrive._sim import loop; print(loop.run.py_func.__qualname__)"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from knitdrive._io.files import StrPath
 from knitdrive._machine.load import as_machine
@@ -39,23 +40,25 @@ def _twists(machine: Machine) -> Floats:
     """A row per link, which gives its twist from the masses' angles."""
     twists = np.zeros((len(machine.links), len(machine.masses)))
     for row, link in zip(twists, machine.links, strict=True):
-        row[[machine._index(name) for name in link.between]] = 1, -1
+        a, b = map(machine._index, link.between)
+        row[a], row[b] = 1, -1
     return twists
 
 
-def _eigenvalues(twists: Floats, inertias: Floats, rates: Sequence[float]) -> Floats:
-    """Of M⁻¹K, ascending. Posed on the links' twists, which leaves out the rigid modes."""
-    weighted = np.sqrt(rates)[:, None] * twists / np.sqrt(inertias)
-    return np.asarray(np.linalg.eigvalsh(weighted @ weighted.T).clip(min=0.0))
+def _eigenvalues(twists: Floats, inertias: Floats, rates: ArrayLike) -> Floats:
+    """Of M⁻¹K, ascending, for each row of the links' `rates`.
+
+    Posed on the links' twists, which leaves out the rigid modes.
+    """
+    weighted = np.sqrt(rates)[..., None] * (twists / np.sqrt(inertias))
+    return np.asarray(np.maximum(np.linalg.eigvalsh(weighted @ weighted.mT), 0.0))
 
 
 def fastest_rates(machine: Machine, stiffnesses: Sequence[float]) -> tuple[float, float]:
     """Of oscillation and of damping, in 1/s. Clutches are open, which can only raise them."""
     twists, inertias = _twists(machine), np.array([mass.inertia for mass in machine.masses])
-    square, damping = (
-        float(_eigenvalues(twists, inertias, rates).max(initial=0.0))
-        for rates in (stiffnesses, [link.damping for link in machine.links])
-    )
+    rates = [stiffnesses, [link.damping for link in machine.links]]
+    square, damping = _eigenvalues(twists, inertias, rates).max(axis=1, initial=0.0).tolist()
     return math.sqrt(square), damping
 
 

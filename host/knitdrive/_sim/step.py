@@ -54,10 +54,11 @@ def step_response(
 def _ringing_time(plant: Plant) -> float:
     """The time in which the fastest mode fades, and its error with it."""
     p = plant.record
-    links = p["link"][: p["links"]]
-    if p["nonlinear"] or not len(links) or not links["damping"].all():
+    links = [(link["stiffness"], link["damping"]) for link in p["link"][: p["links"]]]
+    if p["nonlinear"] or not links or not all(damping for _, damping in links):
         return math.inf
-    return float(2 * (links["stiffness"] / links["damping"]).max() / p["oscillation_rate"] ** 2)
+    slowest = max(stiffness / damping for stiffness, damping in links)
+    return float(2 * slowest / p["oscillation_rate"] ** 2)
 
 
 def _ideal_plant(machine: Machine, torque: float) -> Plant:
@@ -65,8 +66,8 @@ def _ideal_plant(machine: Machine, torque: float) -> Plant:
     plant = Plant(machine)
     p = plant.record
     p["motor"]["gain"], p["motor"]["lag"], p["motor"]["curve"]["size"] = torque, 0.0, 0
-    for coil in p["coil"][[layout.CLUTCH1 - 1, layout.AUX - 1]]:
-        if coil["fitted"]:
+    for command in (layout.CLUTCH1, layout.AUX):
+        if (coil := p["coil"][command - 1])["fitted"]:
             p["contact"][coil["contact"]]["seized"] = _LOCKED
     p["coil"]["fitted"] = 0
     return plant
