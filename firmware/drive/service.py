@@ -191,7 +191,7 @@ class Service:
         self._now = now
         self._milliseconds += passed
         if self._milliseconds >= 1000:
-            self._seconds += self._milliseconds // 1000
+            self._seconds = (self._seconds + self._milliseconds // 1000) & signals.TICKS_MASK
             self._milliseconds %= 1000
         self._write_delay = max(self._write_delay - passed, _REST if is_moving(self.s) else 0)
 

@@ -91,22 +91,28 @@ class Rs485:
         )
         self._sent = b""
         self._echoed = 0
+        self._hears_itself = True
         self.received = 0  # wraps
 
     def read(self) -> "bytes | None":
+        sending = not self._uart.txdone()  # first: once it is done, all of an echo has arrived
         waiting = self._uart.any()
         self.received = (self.received + waiting) & 0xFFFF
         data = self._uart.read(min(waiting, _FRAME)) if waiting else None
+        if sending:
+            self._echoed += len(data or b"")
+            return None
         return self._without_echo(data or b"") if self._sent else data
 
     def _without_echo(self, data: bytes) -> bytes:
-        """Some transceivers hear themselves, and the reply to a write reads like the request."""
-        if not self._uart.txdone():
-            self._echoed += len(data)
-            return b""
-        rest = self._sent[self._echoed :] if self._echoed else b""
-        self._sent = b""
-        return data[len(rest) :] if data.startswith(rest) else data
+        """Some transceivers hear themselves, and the reply to a write reads like the request.
+
+        Until a reply has gone out unheard, a copy of it is an echo and not a second command.
+        """
+        rest, self._sent = self._sent[self._echoed :], b""
+        if self._echoed or not data:
+            self._hears_itself = self._echoed > 0
+        return data[len(rest) :] if self._hears_itself and data.startswith(rest) else data
 
     def write(self, frame: bytes) -> None:
         if self._uart.txdone():  # then the buffer has room for all of it
