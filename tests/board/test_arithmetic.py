@@ -8,12 +8,11 @@ import numpy as np
 
 from board.emulator.files import read_files, with_files
 from board.emulator.pico import MS, Pico, blank_flash
-from knitcore.signals import S_STATE, STATE_NAMES
 from knitcore.slots import S_RINGS
 from knitdrive._build import board_sources, slim_source
 from knitdrive._flash.bundle import compile_module, make_bundle
 from support.dialect import SLOTS, package_of, random_controller, unlinked
-from support.scenarios import INPUTS, scenario
+from support.scenarios import INPUTS, covering_scenarios
 
 # Each script runs as the board's main.py, and leaves its results in /results.
 REPLAY = f"""
@@ -86,9 +85,7 @@ def digests(states):
 
 
 def test_random_parameters_and_inputs_give_the_desktops_state_after_every_tick():
-    desktop = [scenario(seed, ticks=700) for seed in range(100, 115)]
-    visited = {state for each in desktop for state in each.states[:, S_STATE]}
-    assert visited == set(range(len(STATE_NAMES)))
+    desktop = covering_scenarios(100, least=20, ticks=700)
     modules = make_bundle("armv6m").modules
     files = {f"/{name}": code for name, code in modules.items() if name.startswith("knitcore/")}
     files |= {

@@ -6,39 +6,34 @@ import sys
 import numpy as np
 import pytest
 
-from knitcore.signals import S_STATE, STATE_NAMES
 from knitcore.sizes import S_SIZE
 from knitdrive._build.unix_port import run_script
 from knitdrive._errors import InputError, KnitdriveError
 from knitdrive._sim.interpreted import interpreted_controller
 from knitdrive._sim.simulate import simulate
-from support.scenarios import INPUTS, scenario
+from support.scenarios import INPUTS, covering_scenarios
 
 pytest.importorskip("micropython_unix")
 
 
-def replay(seeds):
-    """Compares the whole state after every tick, and returns the states that were visited."""
-    visited = set()
+def replay(scenarios):
+    """Compares the whole state after every tick."""
     with interpreted_controller() as controller:
-        for seed in seeds:
-            desktop = scenario(seed)
+        for case, desktop in enumerate(scenarios):
             k, s = controller.derive(desktop.raw), np.zeros(S_SIZE, np.int32)
             for tick, expected in enumerate(desktop.states):
                 s[:INPUTS] = desktop.inputs[tick]
                 controller.tick(k, s)
-                assert np.array_equal(s, expected), (seed, tick, np.flatnonzero(s != expected))
-            visited.update(desktop.states[:, S_STATE])
-    return visited
+                assert np.array_equal(s, expected), (case, tick, np.flatnonzero(s != expected))
 
 
 def test_random_parameters_and_inputs_give_the_same_results_in_every_state():
-    assert replay(range(36)) == set(range(len(STATE_NAMES)))
+    replay(covering_scenarios(0, least=36))
 
 
 def test_so_do_they_as_bytecode_on_a_processor_without_viper(monkeypatch):
     monkeypatch.setattr(platform, "machine", lambda: "arm64")
-    assert len(replay(range(3))) > 3
+    replay(covering_scenarios(0, least=1, ticks=700))
 
 
 @pytest.mark.parametrize("machine", ["ko2", "ko2-clutch", "ko2-springs", "ov7"])

@@ -14,6 +14,7 @@ from knitcore.slots import CLUTCH, INVERTER, K_STEP
 from knitdrive._sim.loop import control_tick
 
 INPUTS = sig.S_MOTOR  # the slots before it are the world's to write
+COMMANDS = (sig.CMD_START, sig.CMD_STOP, *range(sig.CMD_QUICK_STOP + 1))
 MODES = PARAMETERS[INDEX["start_mode"]].high + 1
 # Short stages, so that a second or two of ticks passes through all of them.
 BRISK = {"tension_time": 10, "tension_ramp": 10, "ramp_time": 80, "stop_ramp_time": 64}
@@ -65,6 +66,20 @@ class Scenario:
     states: np.ndarray  # the desktop's whole state after each tick
 
 
+def covering_scenarios(first_seed, least, ticks=1500):
+    """`least` scenarios, and then those that it takes to visit every state."""
+    chosen, unvisited = [], set(range(len(sig.STATE_NAMES)))
+    for seed in range(first_seed, first_seed + 300):
+        each = scenario(seed, ticks)
+        visited = set(each.states[:, sig.S_STATE])
+        if len(chosen) < least or visited & unvisited:
+            chosen.append(each)
+            unvisited -= visited
+        if len(chosen) >= least and not unvisited:
+            return chosen
+    raise AssertionError(f"no scenario reaches the states {unvisited}")
+
+
 def scenario(seed, ticks=1500):
     """The encoder roughly follows the reference; now and then, anything else can happen."""
     rng = random.Random(seed)
@@ -87,7 +102,7 @@ def scenario(seed, ticks=1500):
         s[sig.S_INPUTS] = switches | sig.IN_INDEX * (before // per_turn != position // per_turn)
         s[sig.S_HOLD] = rng.random() < 0.05
         if rng.random() < (0.2 if state <= sig.FAULT else 0.004):
-            s[sig.S_COMMAND] = rng.choice([sig.CMD_START, sig.CMD_STOP, *range(sig.CMD_PROBE + 1)])
+            s[sig.S_COMMAND] = rng.choice(COMMANDS)
             s[sig.S_PROBE_MOTOR : INPUTS] = [
                 rng.choice([0, rng.randint(-5000, 5000), 1 - 2**30]) for _ in range(3)
             ] + [rng.randint(0, 60)]

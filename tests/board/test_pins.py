@@ -1,0 +1,197 @@
+"""The controller through the pins: switches and encoder edges in, PWM duty out."""
+
+import random
+
+import numpy as np
+import pytest
+
+from board.emulator.pico import US
+from board.workbench import COMMANDS, commissioned_image, planned, rewired
+from knitcore import signals
+from knitcore.signals import FULL, IN_HEALTHY, IN_JOG, IN_START, IN_STOP, IN_YARN_OK
+from knitdrive._errors import DeviceError
+from knitdrive._machine.load import load_machine
+from knitdrive._sim.cycle import measure_stop
+from knitdrive._sim.rig import Rig
+
+RESOLUTION = 5  # two PWM counts of the brake's, in the controller's units
+
+
+def desktop_cycle(name):
+    """The state after each tick of a start by the button and a yarn break at speed."""
+    rig = Rig(load_machine(name), planned(name)._coefficients())
+    rows = []
+
+    def run(inputs, done):
+        rig.inputs = inputs
+        for tick in range(10_000):
+            rig.run(1)
+            rows.append(rig.s[: signals.SIGNALS].copy())
+            if done(tick, rig.s[signals.S_STATE]):
+                return
+        raise AssertionError("the desktop's cycle did not end")
+
+    run(IN_HEALTHY, lambda tick, _: tick > 5)
+    run(IN_HEALTHY | IN_START, lambda tick, _: tick > 30)
+    run(IN_HEALTHY, lambda _, state: state == signals.RUNNING)
+    run(IN_HEALTHY, lambda tick, _: tick > 100)
+    run(IN_HEALTHY & ~IN_YARN_OK, lambda _, state: state == signals.FAULT)
+    return np.array(rows)
+
+
+@pytest.mark.parametrize("name", ["ko2", "ko2-clutch"])
+def test_the_board_gives_the_desktops_commands_on_recorded_inputs(boot, name):
+    rows = desktop_cycle(name)
+    board = boot(commissioned_image(name))
+    recorded = ("motor", "clutch1", "clutch2", "brake")
+    board.drive.arm(recorded, trigger="start", pre=0, duration=len(rows) / 1000)
+    for tick, row in enumerate(rows):
+        board.inputs = row[signals.S_INPUTS]
+        commands = board.step(row[signals.S_COUNT], row[signals.S_INPUTS] & signals.IN_INDEX)
+        for output, slot in COMMANDS.items():
+            tolerance = 0 if output in ("contactor", "lamp") else RESOLUTION
+            assert abs(commands[output] - row[slot]) <= tolerance, (tick, output)
+
+    # The pins are as fine as their PWM. The scope shows that the numbers are the very same.
+    capture = board.drive.capture()
+    started = rows[rows[:, signals.S_STARTS] == 1]
+    for output in recorded:
+        on_board = np.rint(capture.signals[output][: len(started)] * FULL)
+        assert np.array_equal(on_board, started[:, COMMANDS[output]]), output
+    assert started[:, signals.S_BRAKE].max() > FULL
+
+
+def test_with_no_host_a_ko2_starts_and_stops_on_a_yarn_break_within_its_budget(board):
+    machine = load_machine("ko2")
+    speed = planned("ko2")["speed"]
+    board.call("host", reads=False, open=False)
+    board.attach()
+    board.press(IN_START)
+    board.steps(round(1000 * machine.limits.start_time) + 100)
+    shaft_speed = 2 * speed * machine.knitting.ratio / machine.knitting.cylinder_diameter
+    assert board.rig.plant.speeds[0] == pytest.approx(shaft_speed, rel=0.02)
+
+    board.rig.plant.reset_figures()
+    board.inputs &= ~IN_YARN_OK
+    board.steps(400)
+    stop = measure_stop(board.rig.plant, speed)
+    assert stop.in_time and stop.in_budget
+    assert board.commands["lamp"] and not board.commands["contactor"]
+
+    board.inputs = IN_HEALTHY
+    board.steps(100)
+    assert not board.commands["contactor"]
+    board.call("host", reads=True, open=True)
+    logged = board.drive.log().stops[0]
+    assert logged.cause == ("yarn break",)
+    assert logged.yarn == pytest.approx(stop.yarn, rel=0.15)
+
+
+def test_the_brake_pin_answers_a_yarn_break_within_1200_us(moving):
+    board = moving()
+    board.until(lambda: board.rig.plant.speeds[0] > 70)
+    assert board.yarn_to_brake() <= 1200 * US
+
+
+def test_every_encoder_edge_counts_in_both_directions_and_across_the_wrap(board):
+    board.drive.arm(["step"], trigger=(), pre=0, duration=0.6)
+    board.drive.trigger()
+    generator = random.Random(1)
+    steps = [generator.randint(-300, 300) for _ in range(100)] + [400] * 200 + [-400] * 200
+    for step in steps:
+        board.step(board.count + step)
+    seen = np.trim_zeros(board.drive.capture().signals["step"])
+    assert list(seen) == steps
+
+
+def test_chatter_on_an_encoder_edge_adds_nothing(board):
+    board.drive.arm(["step"], trigger=(), pre=0, duration=0.1)
+    board.drive.trigger()
+    for channel in (board.pins.encoder.a, board.pins.encoder.b):
+        start = board.next_tick() - 400 * US
+        board.step(changes=[(start + n * 200, channel, 1 - n % 2) for n in range(1000)])
+    assert not board.drive.capture().signals["step"].any()
+
+
+def test_an_index_pulse_counts_in_one_tick_whether_it_is_short_or_long(board):
+    board.drive.arm(["inputs"], trigger=(), pre=0, duration=0.1)
+    board.drive.trigger()
+    board.step(index=True)  # for a microsecond
+    board.steps(4)
+    board.step(changes=[(board.next_tick() - 100 * US, board.pins.inputs.index.pin, 0)])
+    seen = np.flatnonzero(board.drive.capture().signals["inputs"].astype(int) & signals.IN_INDEX)
+    assert list(np.diff(seen)) == [5]
+
+
+def test_a_bouncing_button_and_one_held_at_power_up_start_nothing(boot):
+    board = boot(inputs=IN_HEALTHY | IN_START | IN_JOG)
+    board.steps(100)
+    board.inputs = IN_HEALTHY
+    board.steps(50)
+    for _ in range(10):
+        board.press(IN_START, ms=5)
+        board.steps(2)
+    assert board.drive.status().starts == 0
+    board.press(IN_JOG)
+    assert board.commands["contactor"]
+
+
+def test_with_every_wire_cut_the_inputs_read_as_stop(board):
+    board.inputs = None
+    board.steps(50)
+    status = board.drive.status()
+    assert set(status.faults) == {"yarn break", "guard open", "emergency stop"}
+    assert status.inputs == ("stop",)
+
+
+def test_other_pins_and_opposite_polarities_work_the_same(moving):
+    def turn_around(pins):
+        for wire in pins["inputs"].values():
+            wire.update(active="high" if wire["active"] == "low" else "low", pull="down")
+        for wire in pins["outputs"].values():
+            wire["active"] = "low"
+        pins["outputs"]["brake"].update(pin=26, full_scale=4)
+        pins["inputs"]["yarn_ok"]["pin"] = 27
+        pins["encoder"].update(a=28, b=14)
+
+    usual, other = moving(), moving(image=rewired(commissioned_image(), turn_around))
+    for board in (usual, other):
+        board.inputs = IN_HEALTHY & ~IN_YARN_OK | IN_STOP
+        board.until(lambda board=board: board.drive.status().state == "fault")
+    assert other.rig.plant.angles[0] == pytest.approx(usual.rig.plant.angles[0], rel=0.02)
+    assert other.commands == pytest.approx(usual.commands, abs=RESOLUTION)
+
+
+def test_a_negative_torque_reference_comes_as_a_sign_and_a_magnitude(board):
+    torque = planned("ko2")["motor_torque"]
+    board.drive.set(motor_regen=torque / 2, stop_ramp_time=0.1)
+    board.attach()
+    board.press(IN_START)
+    board.until(lambda: board.rig.plant.speeds[0] > 50)
+    board.drive.arm(["motor"], trigger="stop", pre=0, duration=0.1)
+    board.inputs |= IN_STOP
+    at_pins = min(board.step()["motor"] for _ in range(115))
+    asked = board.drive.capture().signals["motor"].min() * FULL
+    assert at_pins == pytest.approx(asked, abs=RESOLUTION) and asked < -FULL / 10
+
+
+def test_the_auxiliary_output_selects_the_low_speed_winding(board):
+    board.drive.set(start_mode=5, motor_speed=planned("ko2")["speed"])
+    assert board.step()["aux"] == 0
+    board.press(IN_START)
+    assert board.commands["aux"] == pytest.approx(FULL, abs=RESOLUTION)
+
+
+def test_parameters_that_the_wiring_cannot_deliver_are_refused(boot):
+    def weaken(pins):
+        pins["outputs"]["brake"]["full_scale"] = 2
+        del pins["outputs"]["motor_sign"]
+
+    board = boot(rewired(commissioned_image(), weaken))
+    with pytest.raises(DeviceError, match=r"brake_overdrive.*full_scale"):
+        board.drive.start()
+    usable = planned("ko2").replace(brake_overdrive=2, speed=0.5)
+    board.drive.restore(usable)
+    with pytest.raises(DeviceError, match="motor_sign"):
+        board.drive.set(motor_regen=10)
+    assert board.drive.get("motor_regen") == 0
