@@ -1,6 +1,6 @@
 """The stop after a fault: a shaped brake torque, with feedback if the machine runs ahead of it."""
 
-from knitcore.braking_law import deadline_ticks, stopping_torque
+from knitcore.braking_law import deadline_ticks, scheduled_room, stopping_torque
 from knitcore.coil import brake_level, drive_coil
 from knitcore.compat import const, micropython, ptr32
 from knitcore.fixed import clamp, scaled, share
@@ -14,9 +14,11 @@ from knitcore.signals import (
     F_STALL,
     F_YARN,
     ONE,
+    RUNNING,
     S_FAULTS,
     S_REFERENCE,
     S_SPEED,
+    S_STATE,
     S_STOP_COUNTS,
     S_STOP_TICKS,
 )
@@ -25,6 +27,7 @@ from knitcore.slots import (
     BRAKE_COIL,
     FINE,
     FINE_ONE,
+    GO_PROBE,
     K_BITE,
     K_BITE_TICKS,
     K_BRAKE_FRICTION,
@@ -42,6 +45,7 @@ from knitcore.slots import (
     K_HOLD,
     K_LEAD,
     K_SHEDS,
+    K_START_ROOM,
     K_STILL_TICKS,
     K_TO_BRAKE,
     PLANNED_COIL,
@@ -57,6 +61,7 @@ from knitcore.slots import (
     S_DRIVE,
     S_EASE_FROM,
     S_FINAL,
+    S_GOAL,
     S_LEAD,
     S_LEVEL,
     S_MODEL,
@@ -88,9 +93,16 @@ def staged(steady: int, part: int, soft: int) -> int:
 def begin_braking(k: ptr32, s: ptr32) -> None:
     # In doubt take the higher speed: the encoder may have failed a moment ago.
     speed = min(max(abs(s[S_SPEED]), s[S_REFERENCE]) + (s[S_BLIND] >> FINE), 2 * ONE - 1)
+    if speed > ONE // 20 and 4 * abs(s[S_SPEED]) <= speed:
+        s[S_FAULTS] = (s[S_FAULTS] | F_STALL) & ALL_FAULTS  # jammed or blind: trust no plan
     begin_record(s, speed)
+    room = scheduled_room(k, speed)
+    if s[S_STATE] != RUNNING or s[S_ACCEL]:
+        room = share(room, k[K_START_ROOM])  # the links and the drive are not as in running
+    if s[S_GOAL] == GO_PROBE:
+        room = 0  # an experiment leaves the links swinging, so brake fully
     # The floor ends the creeping of a machine with next to no friction.
-    torque = max(stopping_torque(k, speed, s[S_DRIVE]), ONE // 128)
+    torque = max(stopping_torque(k, speed, s[S_DRIVE], room), ONE // 128)
     friction = k[K_BRAKE_FRICTION]
     demand = clamp(torque - friction, 0, SEVERE)
     steady = min(demand, ONE)
@@ -120,7 +132,7 @@ def planned_torque(k: ptr32, s: ptr32) -> int:
         return s[S_BITE]
     if s[S_TIMER] < k[K_DIP_TICKS]:
         return s[S_DIP]
-    speed = s[S_MODEL] >> FINE
+    speed = max(s[S_MODEL] >> FINE, s[S_SPEED])  # a machine ahead of its plan eases off later
     if speed >= s[S_EASE_FROM]:
         return s[S_STEADY]
     end = share(s[S_EASE_FROM], k[K_EASE_TO])
@@ -143,7 +155,9 @@ def catch_up(k: ptr32, s: ptr32) -> int:
     planned = s[S_MODEL] >> FINE
     gained = scaled(k, K_LEAD, clamp(s[S_MOVED] - planned, -4 * ONE, 4 * ONE))
     s[S_LEAD] = clamp(s[S_LEAD] + gained, -ONE << 9, ONE << 9)
-    lead = s[S_SPEED] - planned + (s[S_LEAD] >> 8) - k[K_DEADBAND]
+    # A coasting machine is left alone unless it is clearly ahead.
+    deadband = k[K_DEADBAND] >> 2 if s[S_STEADY] else k[K_DEADBAND]
+    lead = s[S_SPEED] - planned + (s[S_LEAD] >> 8) - deadband
     return min(scaled(k, K_CATCH, clamp(lead, 0, 2 * ONE)), ONE)
 
 

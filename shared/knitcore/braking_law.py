@@ -43,13 +43,12 @@ def scheduled_room(k: ptr32, speed: int) -> int:
 
 
 @micropython.viper
-def stopping_torque(k: ptr32, speed: int, drive: int) -> int:
+def stopping_torque(k: ptr32, speed: int, drive: int, room: int) -> int:
     """Friction and brake together, in ONE of the brake. Coasting is enough if friction gives it.
 
     `speed` is below 2 * ONE, which keeps its square in 30 bits. `drive` is the torque that was
-    driving the machine, and dies away only after a lag.
+    driving the machine, and dies away only after a lag. `room` is the share of the budget to use.
     """
-    room = scheduled_room(k, speed)
     if k[K_DEADLINE]:
         room = share(room, min(scaled(k, K_TIME_ROOM, speed), ONE))
     pushed = min(speed + scaled(k, K_PUSH, drive), 2 * ONE - 1)

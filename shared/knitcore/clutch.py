@@ -5,7 +5,7 @@ import math
 from knitcore.coil import drive_coil
 from knitcore.compat import micropython, ptr32
 from knitcore.fixed import clamp, scaled, share
-from knitcore.signals import ONE, S_CLUTCH1, S_CLUTCH2, S_HEAT, S_SPEED
+from knitcore.signals import ONE, RUNNING, S_CLUTCH1, S_CLUTCH2, S_HEAT, S_SPEED, S_STATE
 from knitcore.slots import (
     HEAT_FULL,
     K_COOLING,
@@ -17,6 +17,7 @@ from knitcore.slots import (
     K_PER_WINDING_2,
     K_WINDING,
     S_FINE_HEAT,
+    S_SLOW_TICKS,
     S_WANT_CLUTCH,
     WINDING_1,
     WINDING_2,
@@ -38,7 +39,9 @@ def drive_clutch(k: ptr32, s: ptr32) -> None:
 def warm_clutch(k: ptr32, s: ptr32) -> None:
     """Slip work heats the clutch, and it cools exponentially."""
     heat = s[S_FINE_HEAT] - scaled(k, K_COOLING, s[S_HEAT])
-    if s[S_SPEED] < k[K_LOCKED]:
+    # Once locked, a little less speed is the motor's own slip under load.
+    slipping = s[S_SLOW_TICKS] if s[S_STATE] == RUNNING else k[K_LOCKED] - s[S_SPEED]
+    if slipping > 0:
         slip = clamp(k[K_MOTOR_SPEED] - s[S_SPEED], 0, 2 * ONE)
         heat += scaled(k, K_HEATING, share(slip, s[S_WANT_CLUTCH]))
     heat = clamp(heat, 0, 2 * HEAT_FULL - 1)

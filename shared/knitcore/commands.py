@@ -1,15 +1,18 @@
 """Commands from the buttons and the host. None is remembered: a refused start is gone."""
 
+from knitcore.braking import begin_braking
 from knitcore.buttons import fresh_presses
 from knitcore.compat import micropython, ptr32
 from knitcore.faults import input_faults
 from knitcore.probing import load_probe
 from knitcore.signals import (
     ACCELERATE,
+    BRAKING,
     CMD_INCH,
     CMD_JOG,
     CMD_JOG_ON,
     CMD_PROBE,
+    CMD_QUICK_STOP,
     CMD_RESET,
     CMD_START,
     CMD_STOP,
@@ -94,6 +97,7 @@ def move(k: ptr32, s: ptr32, command: int) -> None:
         load_probe(s)
         if s[S_STATE] == RUNNING:
             s[S_STARTS] = s[S_STARTS] + 1 & COUNT_MASK
+            s[S_GOAL] = GO_PROBE
             enter(s, PROBING)
         else:
             begin_start(s, GO_PROBE)
@@ -123,7 +127,9 @@ def obey(k: ptr32, s: ptr32) -> None:
     command = s[S_COMMAND]
     state = s[S_STATE]
     goal = s[S_GOAL]
-    if command == CMD_STOP or pressed & IN_STOP:
+    if command == CMD_QUICK_STOP and state > FAULT and state != BRAKING:
+        begin_braking(k, s)
+    elif command == CMD_STOP or pressed & IN_STOP:
         if state > FAULT and state < POSITIONING:
             # Only a machine that is really running goes on to the stop angle.
             angled = k[K_POSITION] if goal == GO_RUN and state != PROBING else 0

@@ -17,6 +17,8 @@ from knitcore.signals import (
     COUNT_MASK,
     FAULT,
     IDLE,
+    IN_JOG,
+    IN_START,
     POSITIONING,
     R_NO_PARAMETERS,
     R_NONE,
@@ -104,7 +106,8 @@ def wake(s: ptr32) -> None:
     s[S_BOOTED] = 1
     s[S_REFUSAL] = R_NONE
     s[S_LAST_COUNT] = s[S_COUNT] & COUNT_MASK
-    s[S_HELD] = s[S_INPUTS] & BUTTONS  # a button that is down already is no command
+    # Start and jog are no command until they have been seen to be up, for one sample may bounce.
+    s[S_HELD] = s[S_INPUTS] & BUTTONS | IN_START | IN_JOG
     s[S_INDEXED] = 0
     s[S_ANGLE] = -1
 

@@ -48,10 +48,12 @@ def derive(raw: "list[int] | tuple[int, ...]") -> "array[int]":
     derive_shaft(c)
     _derive_supervision(c, protected)
     # Whatever this machine does not use takes a harmless value within its range.
-    for slot in RANGES:
-        c.limit(slot, c.k[slot])
-    c.k[K_VALID] = 1
-    return c.k
+    k = c.k
+    for slot, (low, high) in RANGES.items():
+        if not low <= k[slot] <= high:
+            c.limit(slot, k[slot])
+    k[K_VALID] = 1
+    return k
 
 
 def _derive_sensing(c: Coefficients) -> None:

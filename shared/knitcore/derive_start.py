@@ -62,7 +62,8 @@ def derive_start(c: Coefficients, protected: int) -> None:
     target = min(c["speed"] * FINE_ONE // c["max_speed"], protected << FINE)
     c.k[K_TARGET] = target
     c.k[K_JOG] = min(c["jog_speed"] * FINE_ONE // c["max_speed"], target)
-    c.limit(K_RISE, target // c["ramp_time"] + 1)
+    ramp = max(target, c["ramp_speed"] * FINE_ONE // c["max_speed"])
+    c.limit(K_RISE, ramp // c["ramp_time"] + 1)
     c.limit(K_FALL, FINE_ONE // c["stop_ramp_time"] + 1)
     c.k[K_SMOOTH] = c["smooth_time_1"]
     c.k[K_SMOOTH + 1] = c["smooth_time_2"]

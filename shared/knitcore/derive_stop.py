@@ -30,6 +30,7 @@ from knitcore.slots import (
     K_POINT_SPEED,
     K_PUSH,
     K_SPRING,
+    K_START_ROOM,
     K_STILL_TICKS,
     K_SWING,
     K_SWING_DAMPING,
@@ -109,6 +110,7 @@ def _derive_profile(c: Coefficients) -> None:
     c.k[K_DIP_TICKS] = c["bite_time"] + c["dip_time"]
     c.k[K_EASE_FROM] = c.share("ease_from")
     c.k[K_EASE_TO] = c.share("ease_to")
+    c.k[K_START_ROOM] = c.share("start_room")
     c.k[K_HOLD] = c.share("hold_level")
     for point in range(POINTS):
         name = "schedule_speed_" + str(point + 1)

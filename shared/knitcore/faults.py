@@ -41,6 +41,7 @@ from knitcore.slots import (
     K_START_TICKS,
     K_STOP_TICKS,
     S_BLIND,
+    S_BOOTED,
     S_DRIVE,
     S_ELAPSED,
     S_JUMP,
@@ -49,6 +50,7 @@ from knitcore.slots import (
 )
 
 UNSEEN_LIMIT = const(FINE_ONE // 4)
+WAKING_TICKS = const(200)  # after a boot, any clear motion is left over from before it
 
 
 @micropython.viper
@@ -64,7 +66,8 @@ def drive_faults(k: ptr32, s: ptr32) -> int:
     speed = s[S_SPEED]
     if state >= ACCELERATE and 4 * speed <= max(s[S_REFERENCE], s[S_BLIND] >> FINE):
         # Jammed, or running away behind a dead encoder: bound the speed that it could have.
-        gained = scaled(k, K_ACCEL, max(s[S_DRIVE] - k[K_FRICTION], 0))
+        # A stiff machine may need a quarter more than its friction torque to move at all.
+        gained = scaled(k, K_ACCEL, max(s[S_DRIVE] - (5 * k[K_FRICTION] >> 2), 0))
         s[S_BLIND] = min(s[S_BLIND] + gained, UNSEEN_LIMIT)
         if s[S_BLIND] == UNSEEN_LIMIT:
             return F_STALL
@@ -91,10 +94,13 @@ def watch(k: ptr32, s: ptr32) -> None:
     state = s[S_STATE]
     if state <= FAULT:
         # Turning by hand is fine. A welded contactor, or a reset at speed, is not.
-        if abs(s[S_SPEED]) > ONE // 4 + k[K_JUMP] // 4:
+        allowed = ONE // 32 if s[S_BOOTED] < WAKING_TICKS else ONE // 4
+        s[S_BOOTED] = min(s[S_BOOTED] + 1, WAKING_TICKS)
+        if abs(s[S_SPEED]) > allowed + k[K_JUMP] // 4:
             s[S_FAULTS] = (s[S_FAULTS] | faults | F_OVERSPEED) & ALL_FAULTS
             begin_braking(k, s)
     else:
+        s[S_BOOTED] = WAKING_TICKS
         if s[S_JUMP] > k[K_JUMP]:
             faults |= F_ENCODER
         elif s[S_SPEED] > k[K_OVERSPEED]:

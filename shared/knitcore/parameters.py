@@ -81,6 +81,7 @@ PARAMETERS = (
     Parameter("speed_gain", 168, 1, "1/s", 0.01, 0, 30000, 1000, True),
     Parameter("integral_time", 169, 1, "s", 0.001, 10, 60000, 400, True),
     Parameter("speed_filter", 170, 1, "s", 0.0001, 10, 1000, 30, False),
+    Parameter("ramp_speed", 171, 1, "m/s", 0.001, 0, 50000, 0, True),
     # Clutch
     Parameter("clutch_torque_1", 180, 2, "N m", 0.001, 0, 100_000_000, 0, False),
     Parameter("clutch_torque_2", 182, 2, "N m", 0.001, 0, 100_000_000, 0, False),
@@ -131,6 +132,7 @@ PARAMETERS = (
     Parameter("schedule_room_6", 253, 1, "%", 0.01, 500, 15000, 8500, True),
     Parameter("schedule_room_7", 254, 1, "%", 0.01, 500, 15000, 8500, True),
     Parameter("schedule_room_8", 255, 1, "%", 0.01, 500, 15000, 8500, True),
+    Parameter("start_room", 256, 1, "%", 0.1, 100, 1000, 950, True),
     # Supervision
     Parameter("overspeed", 260, 1, "%", 0.1, 10, 500, 80, False),
     Parameter("encoder_jump", 261, 1, "%", 0.1, 10, 4000, 250, False),

@@ -65,6 +65,7 @@ CMD_JOG = const(4)  # from IDLE; moves for JOG_TICKS
 CMD_JOG_ON = const(5)  # prolongs a jog by JOG_TICKS, and never starts one
 CMD_INCH = const(6)  # creep to the parameter stop_angle
 CMD_PROBE = const(7)  # from IDLE or RUNNING: hold the S_PROBE_ commands, then stop
+CMD_QUICK_STOP = const(8)  # stop as for a yarn break, but latch no fault
 JOG_TICKS = const(500)
 PROBE_TICKS = const(5000)
 

@@ -107,20 +107,18 @@ def is_regulated(k: ptr32) -> int:
 @micropython.viper
 def tension(k: ptr32, s: ptr32) -> None:
     """Wind the links up to just under the friction torque, so that nothing snatches."""
+    slack = k[K_SLACK]
+    wound = k[K_TENSION] << FINE
     if is_regulated(k):
-        slack = k[K_SLACK]
-        speed = s[S_SPEED]
-        if slack and 2 * speed > slack:
-            s[S_TIMER] = max(s[S_TIMER] - 1, 0)  # still crossing the backlash
-        else:
-            s[S_TENSION] = min(s[S_TENSION] + k[K_TENSION_RATE], k[K_TENSION] << FINE)
-        torque = regulate(k, s, 0, 0)
-        if slack:
-            torque = (s[S_TENSION] >> FINE) * clamp(slack - speed, 0, slack) // max(slack, 1)
-        deliver(k, s, clamp(torque, 0, ONE))
+        rate = k[K_TENSION_RATE]
+        if slack and 2 * s[S_SPEED] > slack:
+            # Crossing the backlash: keep to the torque that gives a creep.
+            rate = -2 * rate if s[S_SPEED] > slack else 0
+        s[S_TENSION] = clamp(s[S_TENSION] + rate, 0, wound)
+        deliver(k, s, regulate(k, s, 0, 0))
     else:
         run_direct(k, s)
-    if s[S_TIMER] >= k[K_TENSION_TICKS]:
+    if s[S_TIMER] >= k[K_TENSION_TICKS] or (slack and s[S_TENSION] == wound):
         enter(s, ACCELERATE)
 
 
@@ -173,6 +171,8 @@ def run(k: ptr32, s: ptr32) -> None:
             ready = has_arrived(s, target)
         else:
             run_direct(k, s)
-        if ready and s[S_GOAL] == GO_RUN and s[S_SPEED] >= k[K_LOCKED]:
+        # A loaded motor may never reach K_LOCKED; then the regulator has run out of torque.
+        locked = k[K_LOCKED] if s[S_DRIVE] < ONE else min(k[K_LOCKED], 7 * k[K_MOTOR_SPEED] >> 3)
+        if ready and s[S_GOAL] == GO_RUN and s[S_SPEED] >= locked:
             s[S_TENSION] = s[S_DRIVE] << FINE
             enter(s, RUNNING)

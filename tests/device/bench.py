@@ -51,7 +51,7 @@ class Bench:
             # With no machine to turn, a long tensioning keeps a start going without a fault.
             self.settings.change(dict(enumerate(DEFAULTS)))
             self.settings.change({INDEX["tension_time"]: 60000, INDEX["start_timeout"]: 30000})
-        self.run(2)
+        self.run(25)
 
     def tick(self):
         tick(self.service.k[0], self.s)

@@ -26,6 +26,14 @@ ParamsFile = Annotated[
     Path | None,
     typer.Option("--params", help="A parameter file. Without one, they are planned from MACHINE."),
 ]
+Speed = Annotated[
+    str | None,
+    typer.Option(metavar="<m/s>", help="The set speed; in courses/s on a warp machine."),
+]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Processes to use; one a core by default.")
+]
 ReportFile = Annotated[Path | None, typer.Option("--report", help="Write an offline HTML page.")]
 
 

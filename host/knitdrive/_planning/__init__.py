@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from knitdrive._planning.parameters import Parameters
 
 
-def plan(machine: "Machine | StrPath", speed: float | None = None) -> "Parameters":
+def plan(machine: "Machine | StrPath", speed: float | str | None = None) -> "Parameters":
     """Parameters for `speed`, or the file's. Raises LimitError if the brake cannot protect it."""
     from knitdrive._planning import planner  # it loads the simulator, which parameter files do not
 

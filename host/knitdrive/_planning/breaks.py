@@ -4,18 +4,29 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from knitcore import signals, slots
+from knitdrive._machine.machine import Machine
 from knitdrive._planning.parameters import Parameters
 from knitdrive._sim.cycle import Stop, run_start, run_stop
 from knitdrive._sim.loop import Ints
 from knitdrive._sim.rig import Rig
 
 WITHIN = 0.995  # of the limits: the encoder's phase at the break moves a stop by less
-MOST_RECOIL = 0.5  # needle pitches
+# For speeds between those that are tried. A swinging mass may first rest a whole swing later.
+_YARN_RESERVE, _TIME_RESERVE = 0.01, 0.055
+
+
+def limits_used(machine: Machine, stop: Stop) -> float:
+    """The larger share, of the deadline or of the budget. A limit in seconds has no budget."""
+    if machine.knitting and machine.knitting.stop_time:
+        return stop.time / stop.deadline
+    return max(stop.time / stop.deadline, stop.yarn / stop.yarn_budget)
 
 
 class Break(NamedTuple):
     rig: Rig
     speed: float  # the knitting mass's, which sets the deadline
+    for_good: bool = False  # whether to refuse a first rest that is only brief
+    cautious: bool = False  # whether to stay well within the limits
 
     @property
     def seen(self) -> float:
@@ -28,21 +39,34 @@ class Break(NamedTuple):
         rig = self.rig.copy(k)
         stop, s = run_stop(rig, self.speed), rig.s
         used = max(
-            stop.time / stop.deadline,
-            stop.yarn / stop.yarn_budget,
+            limits_used(rig.machine, stop),
             s[signals.S_STOP_COUNTS] / k[slots.K_BUDGET],
             s[signals.S_STOP_TICKS] / max(s[slots.S_DEADLINE], 1),
         )
         return min(float(used), 10.0), stop
 
     def holds(self, k: Ints) -> bool:
-        return self.stop(k)[0] <= WITHIN
+        used, stop = self.stop(k)
+        if self.cautious:
+            used = max(used + _YARN_RESERVE, stop.time / stop.deadline + _TIME_RESERVE)
+        if used > WITHIN or not self.for_good:
+            return used <= WITHIN
+        # On soft links the knitting mass may only graze zero speed, and on a plant much like
+        # this one miss it.
+        rig = self.rig.copy(k)
+        rig.inputs &= ~signals.IN_YARN_OK
+        mass = rig.machine._need(rig.machine.knitting, "[knitting]").mass
+        halted = rig.record(int(1000 * min(stop.deadline, 20)) + 1).speeds[mass] <= 0
+        return bool(halted[-1] or halted.mean() > 0.2)
+
+
+def _knitting_speed(rig: Rig) -> float:
+    knitting = rig.machine._need(rig.machine.knitting, "[knitting]")
+    return float(rig.plant.speeds[rig.machine._index(knitting.mass)] / knitting.radians_per_metre)
 
 
 def snapshot(rig: Rig) -> Break:
-    knitting = rig.machine._need(rig.machine.knitting, "[knitting]")
-    speed = rig.plant.speeds[rig.machine._index(knitting.mass)] / knitting.radians_per_metre
-    return Break(rig.copy(), max(float(speed), 1e-3))
+    return Break(rig.copy(), max(_knitting_speed(rig), 1e-3))
 
 
 def running_breaks(rig: Rig, parameters: Parameters, angles: bool = False) -> list[Break]:
@@ -50,7 +74,8 @@ def running_breaks(rig: Rig, parameters: Parameters, angles: bool = False) -> li
     machine, rig = rig.machine, rig.copy(parameters._coefficients())
     if run_start(rig, parameters["speed"]).faults:
         return []
-    found = [snapshot(rig)._replace(speed=parameters["speed"])]
+    found = [snapshot(rig)]
+    found[0] = found[0]._replace(speed=max(found[0].speed, parameters["speed"]))
     if angles and (machine.loads or any(mass.linkages for mass in machine.masses)):
         for ticks in (7, 11, 17):
             rig.run(ticks)

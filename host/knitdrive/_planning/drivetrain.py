@@ -6,6 +6,7 @@ from itertools import pairwise
 from knitdrive._errors import InputError, LimitError
 from knitdrive._machine.machine import Machine
 from knitdrive._machine.parts import RPM, Points
+from knitdrive._planning.tolerances import Factors
 from knitdrive._planning.train import Train
 
 TICK = 0.001
@@ -96,9 +97,19 @@ class Drivetrain:
             return TICK + self.clutch.delay + self.clutch.fall
         return 1.5 * TICK + self.motor.lag
 
-    def mains_speed(self, curve: Points | None = None) -> float:
+    def running_speed(self, set_speed: float, factors: Factors) -> float:
+        """What a plant settles at: a mains motor's slip depends on its load."""
+        if self.mode == "inverter":
+            return set_speed
+        load = factors.get("friction", 1) / factors.get("motor_torque", 1)
+        try:
+            return set_speed * self.mains_speed(load=load) / self.mains_speed()
+        except LimitError:
+            return set_speed  # it will not start, and the simulation will say so
+
+    def mains_speed(self, curve: Points | None = None, load: float = 1.0) -> float:
         """The knitting speed at which a mains motor's torque has fallen to the friction."""
-        curve, friction = curve or self.motor.curve or (), self.running.friction
+        curve, friction = curve or self.motor.curve or (), load * self.running.friction
         if curve[0][1] <= friction:
             raise LimitError(
                 f"{self.machine._source}: the motor's starting torque of {curve[0][1]:g} N m "
@@ -108,6 +119,15 @@ class Drivetrain:
         (a, high), (b, low) = next((s for s in spans if s[1][1] <= friction), spans[-1])
         rpm = a + (b - a) * (high - friction) / (high - low)
         return rpm * RPM / self.knitting.radians_per_metre
+
+    @property
+    def coasting_speed(self) -> float:
+        """The knitting speed up to which friction alone stops a rigid machine in time."""
+        knitting, slowing = self.knitting, self.stopping.friction / self.stopping.inertia
+        if knitting.stop_time:
+            return slowing * knitting.stop_time / knitting.radians_per_metre
+        travel = knitting.yarn_budget(knitting.speed) / knitting.yarn_per_radian
+        return math.sqrt(2 * slowing * travel) / knitting.radians_per_metre
 
     @property
     def counts_per_radian(self) -> float:

@@ -18,7 +18,9 @@ def regulator_gains(drive: Drivetrain, speed: float) -> Values:
     fine = [
         lag for lag in _FILTERS if count * _noise(lag) < drive.knitting.shaft_speed(speed) / 150
     ]
-    gains = {lag: _highest_gain(drive, lag) for lag in fine or _FILTERS[-1:]}
+    # Its feedback needs news well within the deadline.
+    prompt = [lag for lag in fine if lag <= drive.knitting.deadline(speed) / 8]
+    gains = {lag: _highest_gain(drive, lag) for lag in prompt or fine[:1] or _FILTERS[-1:]}
     lag = next(lag for lag, gain in gains.items() if gain >= 0.75 * max(gains.values()))
     reaction = drive.brake.delay + 4 * TICK + 2 * lag
     reaction += drive.brake.fall if drive.brake.spring_applied else 0

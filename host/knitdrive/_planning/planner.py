@@ -15,29 +15,33 @@ from knitdrive._planning.facts import clipped, machine_facts
 from knitdrive._planning.gains import regulator_gains
 from knitdrive._planning.parameters import Parameters
 from knitdrive._planning.profile import choose_profile
-from knitdrive._planning.protection import Factors
 from knitdrive._planning.ripple import fit_ripple, has_ripple
 from knitdrive._planning.schedule import LEAST_ROOM, fit_schedule, with_room
-from knitdrive._planning.start import first_start, fit_ramp
+from knitdrive._planning.start import first_start, fit_ramp, start_trials
+from knitdrive._planning.tolerances import MARGINS, Factors, start_corners, stop_corners
 from knitdrive._sim.cycle import run_stop
 from knitdrive._sim.rig import Rig
 
-# The plants, beside the one in the file, on which a stop should still hold its limits
-MARGINS: tuple[Factors, ...] = ({"brake_torque": 0.9}, {"inertia": 1.1}, {"friction": 0.9})
 _HEADROOM = 2.0  # a max_speed further above the set speed would only cost resolution
 
 
-def plan(machine: Machine | StrPath, speed: float | None = None) -> Parameters:
+def plan(machine: Machine | StrPath, speed: float | str | None = None) -> Parameters:
     """Parameters for `speed`, or the file's. LimitError if the brake cannot protect it."""
     drive = Drivetrain(as_machine(machine))
     parameters, rig = outline(drive, checked_speed(drive, speed), [{}])
-    rigs = [rig, *(rig.copy(factors=each) for each in MARGINS)]
+    rigs = [rig.copy(factors=each) for each in stop_plants(drive, parameters["speed"])]
     if breaks := [each for one in rigs for each in running_breaks(one, parameters)]:
         parameters = choose_profile(drive, parameters, breaks)
     return calibrate_learning(fit_schedule(drive, parameters, rigs), rig)
 
 
-def checked_speed(drive: Drivetrain, speed: float | None) -> float:
+def stop_plants(drive: Drivetrain, speed: float) -> list[Factors]:
+    """The file's plant, the margins, and those corners that the full brake can stop at all."""
+    corners = stop_corners(drive.machine)
+    return [{}, *MARGINS, *(c for c in corners if protection.highest_speed(drive, [c]) >= speed)]
+
+
+def checked_speed(drive: Drivetrain, speed: float | str | None) -> float:
     try:
         chosen = drive.knitting.speed if speed is None else speed
         return parse_speed(chosen, drive.knitting.kind == "warp")
@@ -59,10 +63,10 @@ def outline(drive: Drivetrain, speed: float, plants: Sequence[Factors]) -> tuple
     parameters = _first_guess(drive, speed, top)
     rig = Rig(drive.machine, parameters._coefficients())
     rig.plant.check_work(200 * (drive.limits.start_time + 1))
-    parameters = fit_ramp(drive, parameters, [rig])
     if has_ripple(drive):
-        parameters = fit_ramp(drive, fit_ripple(drive, parameters, rig), [rig])
-    return parameters, rig
+        parameters = fit_ripple(drive, parameters, rig)
+    trials = start_trials(drive, rig, speed, start_corners(drive.machine))
+    return fit_ramp(drive, parameters, trials, drive.limits.start_time), rig
 
 
 def _first_guess(drive: Drivetrain, speed: float, top: float) -> Parameters:

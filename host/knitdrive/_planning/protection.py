@@ -1,13 +1,13 @@
 """The highest speed at which the full brake holds the deadline and the yarn budget."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from knitdrive._planning.drivetrain import TICK, Drivetrain
 from knitdrive._planning.search import highest_passing
+from knitdrive._planning.tolerances import Factors
 from knitdrive._sim.plant import Plant
 
-Factors = Mapping[str, float]
 SLOWEST, FASTEST = 0.01, 50.0
 _RESERVE = 0.985  # for the speed's ripple, and the drive's estimate of the yarn
 _MOST_COUNTS = 3900  # in a tick

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knitcore.parameters import HARMONICS
+from knitdrive._machine.machine import Machine
 from knitdrive._planning.drivetrain import TICK, Drivetrain
 from knitdrive._planning.facts import Values, clipped
 from knitdrive._planning.parameters import Parameters
@@ -23,9 +24,11 @@ class Ripple(NamedTuple):
     without: float
     left: float
 
-    @property
-    def halved(self) -> bool:
-        return self.left <= self.without / 2
+    def describe(self) -> str:
+        text = f"Feed-forward cuts speed ripple from {self.without:.2%} to {self.left:.2%}."
+        if self.left <= self.without / 2:
+            return text
+        return f"{text} That is not by half: the inverter is too slow or too weak at this speed."
 
 
 def has_ripple(drive: Drivetrain) -> bool:
@@ -72,5 +75,8 @@ def _ripple(rig: Rig, parameters: Parameters) -> float:
     return float(np.ptp(rig.record(turns).speeds[knitting.mass])) / knitting.shaft_speed(speed)
 
 
-def measure_ripple(rig: Rig, parameters: Parameters) -> Ripple:
+def measure_ripple(machine: Machine, parameters: Parameters) -> Ripple | None:
+    if not has_ripple(Drivetrain(machine)):
+        return None
+    rig = Rig(machine, parameters._coefficients())
     return Ripple(_ripple(rig, parameters.replace(**_NO_FEED_FORWARD)), _ripple(rig, parameters))

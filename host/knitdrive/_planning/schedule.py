@@ -1,10 +1,12 @@
 """The stop schedule: how much of the budget the rigid braking law may aim for at each speed."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from knitcore import slots
 from knitcore.braking_law import stopping_torque
@@ -14,23 +16,27 @@ from knitdrive._planning.breaks import Break, running_breaks, starting_breaks
 from knitdrive._planning.drivetrain import Drivetrain
 from knitdrive._planning.parameters import Parameters
 from knitdrive._planning.search import highest_passing
+from knitdrive._sim.layout import Floats
 from knitdrive._sim.loop import Ints
 from knitdrive._sim.rig import Rig
 
-LEAST_ROOM, MOST_ROOM = 0.05, 1.2
+LEAST_ROOM, MOST_ROOM = 0.05, 1.0
 _ROOMS = slice(slots.K_POINT_ROOM, slots.K_POINT_ROOM + SCHEDULE_POINTS)
 
 
-def with_room(k: Ints, rooms: float | np.ndarray) -> Ints:
+def with_room(k: Ints, rooms: float | Floats, start_room: float = 1.0) -> Ints:
     """A copy of `k` with another schedule, much sooner than deriving it."""
     k = k.copy()
     k[_ROOMS] = np.multiply(rooms, ONE)
+    k[slots.K_START_ROOM] = start_room * ONE
     return k
 
 
-def most_room(breaks: Sequence[Break], k: Ints, tolerance: float = 0.002) -> float | None:
+def most_room(
+    breaks: Sequence[Break], k: Ints, tolerance: float = 0.002, most: float = MOST_ROOM
+) -> float | None:
     """The gentlest room that holds all of `breaks`; None if even the full brake does not."""
-    room: float | None = MOST_ROOM
+    room: float | None = most
     for each in breaks:
         if room is not None:
             room = highest_passing(partial(_holds, each, k), LEAST_ROOM, room, tolerance)
@@ -41,23 +47,66 @@ def _holds(each: Break, k: Ints, room: float) -> bool:
     return each.holds(with_room(k, room))
 
 
-def _severe_room(k: Ints, seen: float) -> float:
-    """The most room at which the law asks for the full brake, unshaped."""
+class _Schedule:
+    """Rooms by speed, which only ever give way. Speeds are shares of max_speed."""
 
-    def severe(room: float) -> bool:
-        trial = with_room(k, room).tolist()
-        torque = stopping_torque(trial, int(seen * ONE), 0)
-        return bool(torque >= slots.SEVERE + trial[slots.K_BRAKE_FRICTION])
+    def __init__(self, parameters: Parameters, room: float) -> None:
+        self.speed = speed = parameters["speed"] / parameters["max_speed"]
+        # Two points lie close about the set speed, to give it just what it needs.
+        high = min(1.008 * speed, 1.0)
+        above = min(math.ceil((1 - high) / 0.1), 4)
+        below = np.linspace(0.35, 0.94, SCHEDULE_POINTS - above - 2) * speed
+        self.points = np.array([*below, 0.993 * speed, *np.linspace(high, 1, above + 1)])
+        self._at_set_speed = np.isclose(self.points, speed, rtol=0.01)
+        self.rooms = np.where(self._at_set_speed, room, MOST_ROOM)
+        self.start_room = 1.0
+        self._k = self.applied_to(parameters)._coefficients()
 
-    return highest_passing(severe, LEAST_ROOM, MOST_ROOM, 0.01) or LEAST_ROOM
+    def applied_to(self, parameters: Parameters) -> Parameters:
+        values = {"start_room": math.floor(1000 * self.start_room) / 10}
+        for number, (point, room) in enumerate(zip(self.points, self.rooms, strict=True), 1):
+            values |= {f"schedule_speed_{number}": 100 * point}
+            values |= {f"schedule_room_{number}": 100 * room}
+        return parameters.replace(**values)
 
+    def severe_room(self, speed: float) -> float:
+        """The most room at which the law asks for the full brake, unshaped."""
+        k = self._k.tolist()
 
-def _points(speed: float) -> list[float]:
-    """Shares of max_speed. Two lie close about the set speed, to give it just what it needs."""
-    high = min(1.008 * speed, 1.0)
-    above = min(round((1 - high) / 0.06 + 0.49), 3 if speed > 0.5 else 4)
-    below = np.linspace(0, 0.992 * speed, SCHEDULE_POINTS - above + 1)[2:]
-    return [*below, *np.linspace(high, 1, above + 1)]
+        def severe(room: float) -> bool:
+            torque = stopping_torque(k, int(speed * ONE), 0, int(room * ONE))
+            return bool(torque >= slots.SEVERE + k[slots.K_BRAKE_FRICTION])
+
+        return highest_passing(severe, LEAST_ROOM, MOST_ROOM, 0.01) or LEAST_ROOM
+
+    def make_room(self, each: Break) -> bool:
+        """Lower the points on both sides of a break until it holds. Returns whether any moved."""
+        rooms, k = self.rooms, self._k
+        if each.holds(with_room(k, rooms)):
+            return False
+        weights = np.array([np.interp(each.seen, self.points, row) for row in np.eye(len(rooms))])
+        now, severe = float(weights @ rooms), self.severe_room(each.seen)
+        if now <= severe + 0.001:
+            return False  # beyond the brake's reach, the best that can be done is the full brake
+        need = highest_passing(partial(_holds, each, k), severe, now, 0.002) or severe
+        need = min(need, now - 0.001)
+
+        def enough(movable: NDArray[np.bool_], cap: float) -> bool:
+            return bool(weights @ np.where(movable, np.minimum(rooms, cap), rooms) <= need)
+
+        # The point with more room gives way first, and those at the set speed only if they must.
+        near = weights > (0.9 if weights.max() > 0.9 else 0)
+        for movable in (near & ~self._at_set_speed, near, weights > 0):
+            if cap := highest_passing(partial(enough, movable), LEAST_ROOM, MOST_ROOM, 1e-4):
+                break
+        rooms[movable] = np.minimum(rooms[movable], cap or LEAST_ROOM)
+        return True
+
+    def make_start_room(self, each: Break) -> None:
+        def holds(share: float) -> bool:
+            return each.holds(with_room(self._k, self.rooms, share))
+
+        self.start_room = highest_passing(holds, 0.1, self.start_room, 0.004) or self.start_room
 
 
 def fit_schedule(
@@ -67,58 +116,51 @@ def fit_schedule(
 
     `room` is the most to allow at the set speed.
     """
-    speed = parameters["speed"] / parameters["max_speed"]
-    points = _points(speed)
-    parameters = parameters.replace(
-        **{f"schedule_speed_{n}": 100 * point for n, point in enumerate(points, 1)}
-    )
-    k = parameters._coefficients()
-    breaks = [each for rig in rigs for each in _breaks(drive, rig, parameters, points)]
-    rooms = np.where(np.isclose(points, speed, rtol=0.01), room, MOST_ROOM)
+    schedule = _Schedule(parameters, room)
+    steady, starting = _breaks(drive, parameters, rigs, schedule.points)
+    if drive.mode != "inverter":
+        # Only a start passes through lower speeds, and nothing has run at higher ones.
+        steady += [each for each in starting if each.seen < 0.93 * schedule.speed]
+        for index in np.flatnonzero(schedule.points > 1.01 * schedule.speed):
+            schedule.rooms[index] = schedule.severe_room(schedule.points[index])
     # Those nearest to a point go first, since they move that point alone.
-    breaks.sort(key=lambda each: min(abs(each.seen - point) for point in points))
+    steady.sort(key=lambda each: float(abs(schedule.points - each.seen).min()))
     for _ in range(4):
-        if not sum(_make_room(each, k, points, rooms) for each in breaks):
+        if not sum(schedule.make_room(each) for each in steady):
             break
-    if drive.mode != "inverter":  # it has run at none of the higher speeds
-        rooms = np.array(
-            [
-                _severe_room(k, p) if p > 1.01 * speed else r
-                for p, r in zip(points, rooms, strict=True)
-            ]
-        )
-    return parameters.replace(**{f"schedule_room_{n}": 100 * r for n, r in enumerate(rooms, 1)})
+    for each in starting:
+        schedule.make_start_room(each)
+    return schedule.applied_to(parameters)
 
 
 def _breaks(
-    drive: Drivetrain, rig: Rig, parameters: Parameters, points: list[float]
-) -> list[Break]:
-    shares = sorted([*points, *((a + b) / 2 for a, b in pairwise([0, *points]))])
-    found = running_breaks(rig, parameters, angles=True)
-    found += starting_breaks(rig, parameters, shares)
+    drive: Drivetrain, parameters: Parameters, rigs: Sequence[Rig], points: Floats
+) -> tuple[list[Break], list[Break]]:
+    """In steady running, and while starting."""
+    top, speed = parameters["max_speed"], parameters["speed"]
+    # Where coasting ends, the least room is left to feedback.
+    coasting = [min(each * drive.coasting_speed / top, 1) for each in (0.88, 0.92, 0.96)]
+    between = [(a + b) / 2 for a, b in pairwise([0, *points]) if b > 1.02 * a]
+    shares = sorted({round(each, 3) for each in (*points, *between, *coasting)})
+    others, starts = [], [parameters]
     if drive.mode == "inverter":
-        top = parameters["max_speed"]
-        for share in shares:
-            found += running_breaks(rig, parameters.replace(speed=max(share * top, 0.01)))
-        found += starting_breaks(rig, parameters.replace(speed=top), shares)
-    return found
+        speeds = {max(round(share * top, 3), 0.01) for share in shares}
+        others = [parameters.replace(speed=v) for v in sorted(speeds) if abs(v / speed - 1) > 0.02]
+        starts.append(parameters.replace(speed=top))
+    steady, starting = [], []
+    for rig in rigs:
+        steady += running_breaks(rig, parameters, angles=True)
+        steady += [each for other in others for each in running_breaks(rig, other)]
+        starting += [each for one in starts for each in starting_breaks(rig, one, shares)]
 
+    # Below the set speed caution costs nothing, since the links carry more at that speed anyway.
+    def cautious(each: Break) -> Break:
+        return each._replace(cautious=drive.coasting_speed < each.speed < 0.97 * speed)
 
-def _make_room(each: Break, k: Ints, points: list[float], rooms: np.ndarray) -> bool:
-    """Lower the points on both sides of a break until it holds. Returns whether any moved."""
-    weights = np.array([np.interp(each.seen, points, row) for row in np.eye(len(points))])
-    now = float(weights @ rooms)
-    if each.holds(with_room(k, rooms)) or now <= (severe := _severe_room(k, each.seen)) + 0.001:
-        return False
-    # Beyond the brake's reach, the best that can be done is the full brake.
-    need = min(highest_passing(partial(_holds, each, k), severe, now, 0.002) or severe, now - 0.001)
-    near = weights > 0
-    if weights.max() > 0.9:
-        rooms[weights.argmax()] = min(rooms[weights.argmax()], need)
-    # The point with more room gives way first, and then both.
-    cap = highest_passing(
-        lambda trial: weights @ np.minimum(rooms, trial) <= need + 1e-9, 0, MOST_ROOM, 1e-4
-    )
-    rooms[near] = np.minimum(rooms[near], cap or 0)
-    np.maximum(rooms, LEAST_ROOM, out=rooms)
-    return True
+    steady, starting = list(map(cautious, steady)), list(map(cautious, starting))
+    if 2 * max(drive.stopping.periods or [0]) > drive.knitting.deadline(speed):
+        steady, starting = (
+            [each._replace(for_good=each.speed < 0.8 * speed) for each in breaks]
+            for breaks in (steady, starting)
+        )
+    return steady, starting

@@ -1,8 +1,10 @@
 """Planning the start: its stages, and the slowest ramp that is still in time."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from knitdrive._planning.drivetrain import TICK, Drivetrain
 from knitdrive._planning.facts import Values, clipped
 from knitdrive._planning.parameters import Parameters
 from knitdrive._planning.search import highest_passing
+from knitdrive._planning.tolerances import Factors
 from knitdrive._sim.cycle import Start, run_start
 from knitdrive._sim.rig import Rig
 
 _APPROACH = math.radians(60)
-IN_TIME = 0.985  # of the limit
+IN_TIME = 0.99  # of the limit
 
 
 def first_start(drive: Drivetrain, speed: float, max_speed: float) -> Values:
@@ -35,15 +38,27 @@ def first_start(drive: Drivetrain, speed: float, max_speed: float) -> Values:
         smooth_time_1=first * squeeze,
         smooth_time_2=second * squeeze,
         ramp_time=0.6 * limit,
+        ramp_speed=speed,
         start_timeout=2 * limit + run_up + 1,
         stall_time=max(0.5, 2 * periods[0]),
     )
     if train.backlash and drive.regulated:
-        # Cross the gaps in a fifth of the time, or faster if the knock at the end stays light.
-        crossing = train.backlash / (0.2 * limit)
-        light = 0.3 * train.friction / (train.inertia * max(train.frequencies))
-        values |= clipped(slack_speed=max(crossing, light) / drive.knitting.radians_per_metre)
+        values |= _take_up(drive, max(ramp, 0.15 * limit))
     return values | _ordinary_stop(drive, speed, max_speed)
+
+
+def _take_up(drive: Drivetrain, ramp: float) -> Values:
+    """Cross the gaps in a sixth of the time, or faster if the knock at the end stays light."""
+    train, limit = drive.starting, drive.limits.start_time
+    light = train.friction / (train.inertia * max(train.frequencies))
+    # Soft links wind up at this speed, which must not pass for crossing a gap.
+    winding = train.friction / (ramp * train.inertia * min(train.frequencies) ** 2)
+    creep = max(6 * train.backlash / limit, light, 3 * winding)
+    return clipped(
+        slack_speed=creep / drive.knitting.radians_per_metre,
+        tension_ramp=ramp,
+        tension_time=ramp + 2 * train.backlash / creep,
+    )
 
 
 def _ordinary_stop(drive: Drivetrain, speed: float, max_speed: float) -> Values:
@@ -101,29 +116,62 @@ def _free_run_time(drive: Drivetrain) -> float:
     return wait
 
 
-def try_start(rig: Rig, parameters: Parameters) -> Start:
-    """`rig` is at rest, and stays so."""
-    return run_start(rig.copy(parameters._coefficients()), parameters["speed"])
+class StartTrial(NamedTuple):
+    """A start on one plant."""
+
+    rig: Rig
+    set_speed: float
+    speed: float  # that it will settle at
+
+    def ready(self, parameters: Parameters) -> Rig:
+        if parameters["speed"] != self.set_speed:
+            parameters = parameters.replace(speed=self.set_speed)
+        return self.rig.copy(parameters._coefficients())
+
+    def run(self, parameters: Parameters) -> Start:
+        return run_start(self.ready(parameters), self.speed)
+
+    def in_time(self, parameters: Parameters) -> bool:
+        start = self.run(parameters)
+        return start.time <= IN_TIME * start.limit and not start.faults
 
 
-def fit_ramp(drive: Drivetrain, parameters: Parameters, rigs: Sequence[Rig]) -> Parameters:
-    """The longest ramp that starts each rig in time. Of a late one, only the first counts."""
+def start_trials(
+    drive: Drivetrain, rig: Rig, speed: float, corners: Sequence[Factors]
+) -> list[StartTrial]:
+    """On the machine in the file, and then at each corner."""
+    return [
+        StartTrial(rig.copy(factors=each), speed, drive.running_speed(speed, each))
+        for each in ({}, *corners)
+    ]
+
+
+def quickest_ramp(drive: Drivetrain, speed: float, factors: Factors | None = None) -> float:
+    """The shortest ramp_time that the drive's torque can follow; inf if it cannot move."""
+    factor = defaultdict(lambda: 1.0, factors or {})
+    torque = drive.motor_torque * factor["motor_torque"]
+    if drive.mode == "clutch":
+        torque = min(torque, drive.drive_torque * factor["clutch_torque"])
+    surplus = torque - drive.starting.friction * factor["friction"]
+    momentum = drive.starting.inertia * factor["inertia"] * drive.knitting.shaft_speed(speed)
+    return momentum / surplus if surplus > 0 else math.inf
+
+
+def fit_ramp(
+    drive: Drivetrain, parameters: Parameters, trials: Sequence[StartTrial], longest: float
+) -> Parameters:
+    """The longest ramp that is in time. A corner that no ramp brings in time is left out."""
     if not drive.regulated:
         return parameters
-    limit = drive.limits.start_time
 
-    def in_time(rig: Rig, ramp: float) -> bool:
-        start = try_start(rig, parameters.replace(**clipped(ramp_time=ramp)))
-        return start.time <= IN_TIME * limit and not start.faults
+    def in_time(trial: StartTrial, ramp: float) -> bool:
+        return trial.in_time(parameters.replace(**clipped(ramp_time=ramp)))
 
-    # No quicker than the drive can follow
-    train = drive.starting
-    surplus = min(drive.drive_torque, drive.motor_torque) - train.friction
-    quickest = train.inertia * drive.knitting.shaft_speed(parameters["speed"]) / surplus
-    ramp = max(limit, quickest)
-    for rig in rigs:
-        found = highest_passing(partial(in_time, rig), quickest, ramp, limit / 400)
-        if found is None and rig is rigs[0]:
+    quickest = quickest_ramp(drive, parameters["speed"])
+    ramp, tolerance = max(longest, quickest), drive.limits.start_time / 400
+    for trial in trials:
+        found = highest_passing(partial(in_time, trial), quickest, ramp, tolerance)
+        if found is None and trial is trials[0]:
             return parameters.replace(**clipped(ramp_time=quickest))
         ramp = found or ramp
     return parameters.replace(**clipped(ramp_time=ramp))

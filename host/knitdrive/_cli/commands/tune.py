@@ -1,0 +1,104 @@
+"""`knitdrive tune`: the gentlest parameters that hold every limit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitdrive._cli.options import TUNE, Jobs, Json, MachineName, Seed, Speed
+from knitdrive._cli.output import print_json, print_table, progress_bar, warn
+from knitdrive._io.files import check_output
+
+if TYPE_CHECKING:
+    from knitdrive._machine.machine import Machine
+    from knitdrive._planning.parameters import Parameters
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="Write the parameter file here.")]
+
+
+def plan(machine: MachineName, output: Output, speed: Speed = None, as_json: Json = False) -> None:
+    """Write parameters worked out from the machine file, in a second or two."""
+    from knitdrive._machine.load import load_machine
+    from knitdrive._planning import plan
+
+    check_output(output, machine)
+    described = load_machine(machine)
+    _finish(described, plan(described, speed), output, as_json)
+
+
+def tune(
+    machine: MachineName,
+    output: Output,
+    speed: Speed = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Optimise the controller in the simulator, and write a parameter file."""
+    from knitdrive._machine.load import load_machine
+
+    check_output(output, machine)
+    described = load_machine(machine)
+
+    from knitdrive._tuning.tune import tune
+
+    with progress_bar("Tuning") as progress:
+        parameters = tune(described, speed=speed, seed=seed, jobs=jobs or -1, progress=progress)
+    _finish(described, parameters, output, as_json)
+
+
+def _finish(machine: "Machine", parameters: "Parameters", output: Path, as_json: bool) -> None:
+    from knitdrive._planning.ripple import measure_ripple
+    from knitdrive._report import summary
+    from knitdrive._sim.plain import plain_cycle
+    from knitdrive._sim.simulate import simulate
+
+    parameters.save(output)
+    cycle, ripple = simulate(machine, parameters), measure_ripple(machine, parameters)
+    if as_json:
+        more = {"ripple": ripple._asdict()} if ripple else {}
+        print_json(cycle._json() | {"max_speed": parameters["max_speed"]} | more)
+        if cycle.missed:
+            warn(summary.verdict(cycle))
+    else:
+        plain = plain_cycle(machine, cycle.speed)
+        rows = summary.figure_rows(machine, cycle, plain)
+        print_table(summary.header(plain), rows, summary.headline(machine, cycle))
+        unit = machine._need(machine.knitting, "[knitting]").speed_unit
+        if parameters["start_mode"] == 0:
+            print(f"The drive will accept speeds up to {parameters['max_speed']:g} {unit}.")
+        print(*([ripple.describe()] if ripple else []), summary.verdict(cycle), sep="\n")
+        print(f"Wrote {output}")
+    if cycle.missed:
+        raise typer.Exit(1)
+
+
+def trade_off(
+    machine: MachineName,
+    report: Annotated[Path | None, typer.Option(help="Plot it on an offline HTML page.")] = None,
+    speed: Speed = None,
+    as_json: Json = False,
+) -> None:
+    """Show start time against peak load, to choose limits.start_time by."""
+    from knitdrive._machine.load import load_machine
+
+    check_output(report, machine)
+    described = load_machine(machine)
+
+    from knitdrive._tuning import trade_off
+
+    with progress_bar("Starting") as progress:
+        starts = trade_off.starts_by_limit(described, speed, progress)
+    if report:
+        trade_off.write_page(report, described, starts)
+    if as_json:
+        print_json({"starts": [{"start_limit": s.limit, "start_peak": s.peak} for s in starts]})
+    else:
+        print_table(*trade_off.table(starts), described.title)
+        if report:
+            print(f"Wrote {report}")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (plan, tune, trade_off):
+        app.command(rich_help_panel=TUNE)(command)

@@ -1,0 +1,190 @@
+"""`knitdrive verify`: do parameters hold their limits over the machine's tolerances?"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitdrive._cli.consent import Yes, ask_to_move, check_askable
+from knitdrive._cli.drive_options import Baud, Parity, Unit, connect, until_interrupted
+from knitdrive._cli.options import (
+    TUNE,
+    Jobs,
+    Json,
+    MachineName,
+    ParamsFile,
+    ReportFile,
+    Seed,
+    Speed,
+)
+from knitdrive._cli.output import print_json, print_table, progress_bar, warn
+from knitdrive._errors import DeviceError, InputError
+from knitdrive._io.files import check_output
+
+if TYPE_CHECKING:
+    from knitdrive._device.drive import Drive
+    from knitdrive._machine.machine import Machine
+    from knitdrive._planning.parameters import Parameters
+    from knitdrive._tuning.samples import Sampler
+    from knitdrive._tuning.trial import Trial
+
+
+def verify(
+    machine: MachineName,
+    params: ParamsFile = None,
+    samples: Annotated[int, typer.Option(min=1, max=10_000_000, help="How many cycles.")] = 1000,
+    seed: Seed = 0,
+    speed: Speed = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    replay: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Show only sample N of this seed.")
+    ] = None,
+    trace: Annotated[Path | None, typer.Option(help="With --replay: every tick, as CSV.")] = None,
+    report: ReportFile = None,
+    as_json: Json = False,
+    port: Annotated[
+        str | None,
+        typer.Option(
+            help="Verify this drive's parameters, then compare one real start and quick stop. "
+            "The machine MOVES.",
+            rich_help_panel="Connection",
+        ),
+    ] = None,
+    yes: Yes = False,
+    unit: Unit = 1,
+    baud: Baud = 19200,
+    parity: Parity = "N",
+) -> None:
+    """Try parameters over tolerances, speeds and moments of a break. A miss exits 1."""
+    if port and (replay is not None or speed is not None):
+        raise InputError("--port tries the drive as it is set: leave out --replay and --speed.")
+    if (trace and replay is None) or (report and replay is None and not port):
+        raise InputError("--trace needs --replay, and --report needs --replay or --port.")
+    if port:
+        check_askable(yes)
+    check_output(trace, machine, params)
+    check_output(report, machine, params, trace)
+    from knitdrive._machine.load import load_machine
+
+    described = load_machine(machine)
+
+    from knitdrive._tuning import findings
+    from knitdrive._tuning.verify import make_sampler, study
+
+    given: Parameters | Path | None = params
+    if port:
+        with connect(port, unit, baud, parity) as drive:
+            given = _in_force(drive, params)
+    sampler = make_sampler(described, given, speed, seed)
+    if replay is not None:
+        raise typer.Exit(_replay(sampler, replay, trace, report, as_json))
+    with _cluster(scheduler), progress_bar("Verifying") as progress:
+        result = study(sampler, samples, jobs or -1, progress)
+    if not as_json:
+        for title, header, rows in findings.tables(sampler, result):
+            print_table(header, rows, title)
+        print(*findings.verdict(sampler, result), sep="\n")
+    elif result.failures:
+        warn(findings.verdict(sampler, result)[-1])
+    trial = None
+    if port and result.failures:
+        warn("The machine was not moved.")
+    elif port:
+        with connect(port, unit, baud, parity) as drive:
+            trial = _try(drive, described, sampler.parameters, yes, report, as_json)
+    if as_json:
+        print_json(findings.as_json(result) | ({"trial": trial.json()} if trial else {}))
+    if result.failures or (trial and not trial.agrees):
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'knitdrive[dask]'") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    with client, parallel_config("dask"):
+        yield
+
+
+def _replay(
+    sampler: "Sampler", number: int, trace: Path | None, report: Path | None, as_json: bool
+) -> int:
+    from knitdrive._report import summary
+    from knitdrive._report.cycle_page import write_report
+    from knitdrive._report.trace_file import write_trace
+    from knitdrive._tuning import findings
+
+    case, machine = sampler.case(number), sampler.drive.machine
+    cycle, outcome = sampler.cycle(case, trace=True), sampler.run(case)
+    assert cycle.trace is not None
+    if trace:
+        write_trace(trace, cycle.trace)
+    if report:
+        write_report(report, machine, cycle)
+    if as_json:
+        print_json(cycle._json() | findings.outcome_json(outcome))
+    else:
+        title = f"Sample {number}: {findings.describe_case(case)}"
+        print_table(summary.header(None), summary.figure_rows(machine, cycle), title)
+        print(f"Missed: {', '.join(outcome.missed)}." if outcome.missed else "Within limits.")
+    return int(bool(outcome.missed))
+
+
+def _in_force(drive: "Drive", params: Path | None) -> "Parameters":
+    from knitdrive._identify.procedure import check_ready
+    from knitdrive._planning.parameters import load_parameters
+
+    check_ready(drive)
+    held = drive.backup()
+    # The drive learns its brake_gain, so that one may have moved.
+    if params and load_parameters(params).replace(brake_gain=held["brake_gain"]) != held:
+        raise InputError(f"The drive does not hold {params}. Restore it, or leave out --params.")
+    return held
+
+
+def _try(
+    drive: "Drive",
+    machine: "Machine",
+    verified: "Parameters",
+    yes: bool,
+    report: Path | None,
+    as_json: bool,
+) -> "Trial":
+    from knitdrive._tuning.trial import try_on_drive, write_page
+
+    unit = machine._need(machine.knitting, "[knitting]").speed_unit
+    warn(f"The machine will start, run at {verified['speed']:g} {unit}, and brake hard, once.")
+    ask_to_move(yes)
+    if _in_force(drive, None) != verified:
+        raise DeviceError("The drive's parameters changed during the study. Nothing was moved.")
+    trial = None
+    with until_interrupted():
+        trial = try_on_drive(drive, machine, verified)
+    if trial is None:
+        raise DeviceError("Interrupted. The machine was told to stop.")
+    if report:
+        write_page(report, machine, trial)
+    if not as_json:
+        print_table(*trial.table(), "As the drive measures it")
+    (warn if as_json else print)(trial.verdict())
+    return trial
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=TUNE)(verify)

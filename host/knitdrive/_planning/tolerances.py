@@ -1,0 +1,55 @@
+"""The plants, beside the one in the file, that parameters must also suit."""
+
+from collections.abc import Mapping
+from itertools import product
+
+from knitdrive._machine.machine import Machine
+
+Factors = Mapping[str, float]
+LOWEST_SHARE = 0.25  # of the set speed: the range that is verified begins here
+
+# A stop must hold on each of these, whatever the file's tolerances.
+MARGINS: tuple[Factors, ...] = ({"brake_torque": 0.9}, {"inertia": 1.1}, {"friction": 0.9})
+_LONG_STOP = {
+    "inertia": 1,
+    "friction": -1,
+    "motor_torque": 1,
+    "clutch_torque": 1,
+    "brake_torque": -1,
+    "brake_lag": 1,
+}
+_SLOW_START = {"inertia": 1, "friction": 1, "motor_torque": -1, "clutch_torque": -1}
+
+
+def tolerances(machine: Machine) -> dict[str, float]:
+    """Those that make a difference to this machine."""
+    absent = {"clutch_torque": machine.clutch is None, "stiffness": not machine.links}
+    return {name: each for name, each in machine.tolerances if each and not absent.get(name)}
+
+
+def _corner(machine: Machine, signs: Mapping[str, int]) -> Factors:
+    return {name: 1 + each * signs.get(name, 0) for name, each in tolerances(machine).items()}
+
+
+def all_corners(machine: Machine, phase: str = "stop") -> list[Factors]:
+    """Every corner; for the "start", only of the tolerances that bear on it."""
+    names = list(tolerances(machine))
+    if phase == "start" and not (machine.start or (machine.brake and machine.brake.spring_applied)):
+        names = [name for name in names if not name.startswith("brake")]
+    signs = product((-1, 1), repeat=len(names))
+    return [_corner(machine, dict(zip(names, each, strict=True))) for each in signs]
+
+
+def stop_corners(machine: Machine) -> list[Factors]:
+    """The corners of the tolerances at which a stop is longest."""
+    return [_corner(machine, _LONG_STOP | {"stiffness": sign}) for sign in (-1, 1)]
+
+
+def start_corners(machine: Machine) -> list[Factors]:
+    """Those at which a start is slowest, and most likely to overshoot."""
+    eager = {name: -sign for name, sign in _SLOW_START.items()}
+    return [_corner(machine, signs | {"stiffness": -1}) for signs in (_SLOW_START, eager)]
+
+
+def mirrored(corner: Factors) -> Factors:
+    return {name: 2 - factor for name, factor in corner.items()}

@@ -1,0 +1,1 @@
+"""Optimising parameters, and verifying them over a machine's tolerances."""

@@ -1,0 +1,90 @@
+"""Seeded differential evolution whose result does not depend on the number of processes."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from scipy.optimize import Bounds, OptimizeResult, differential_evolution
+from scipy.stats import qmc
+
+from knitdrive._sim.layout import Floats
+
+POPULATION = 48
+PENALTY = 20.0  # per share by which a limit is exceeded
+# The first keep several valleys alive; the last go down the best.
+_ROUNDS = ("rand1bin", "rand1bin", "currenttobest1bin", "currenttobest1bin", "currenttobest1bin")
+
+
+class Objective(Protocol):
+    @property
+    def bounds(self) -> Sequence[tuple[float, float]]: ...
+
+    def __call__(self, x: Floats, ceiling: float = math.inf, /) -> float:
+        """The cost, or any value above `ceiling` as soon as it is known to exceed that."""
+
+
+Search = Callable[[Callable[[Floats], Objective], Sequence[Sequence[float]]], Floats]
+
+
+def _costs(objective: Objective, rows: Floats) -> list[float]:
+    return [objective(row[:-1], row[-1]) for row in rows]
+
+
+def evolve(
+    against: Callable[[Floats], Objective],
+    guesses: Sequence[Sequence[float]],
+    generations: int,
+    seed: int,
+    parallel: Parallel,
+    progress: Callable[[float], None],
+) -> Floats:
+    """The best point found.
+
+    A search soon leans on the few plants that it is tried on. So it goes in rounds, and `against`
+    gives each an objective with the plants that are hardest for the best point so far.
+    """
+    best = np.array(guesses[0])
+    objective = against(best)
+    low, high = np.transpose(objective.bounds)
+    random = np.random.default_rng(seed)
+    points = low + (high - low) * qmc.LatinHypercube(len(low), rng=random).random(POPULATION)
+    points[: len(guesses)] = np.clip(guesses, low, high)
+    length, done = max(generations // len(_ROUNDS), 1), 0
+
+    # A trial counts only if it beats its parent, and most are seen not to after one plant.
+    ceilings = np.empty(POPULATION)
+
+    def remember(intermediate_result: OptimizeResult) -> None:
+        ceilings[:] = intermediate_result.population_energies
+
+    def evaluate(_: object, trials: Iterable[Floats]) -> list[float]:
+        nonlocal done
+        rows = np.column_stack([list(trials), ceilings])
+        batches = np.array_split(rows, effective_n_jobs(parallel.n_jobs))
+        costs = parallel(delayed(_costs)(objective, batch) for batch in batches)
+        done += 1
+        progress(done / ((length + 1) * len(_ROUNDS)))
+        return [cost for batch in costs for cost in batch]
+
+    for number, strategy in enumerate(_ROUNDS):
+        objective = against(best) if number else objective
+        ceilings[:] = math.inf
+        result: OptimizeResult = differential_evolution(
+            objective,
+            Bounds(low, high),
+            strategy=strategy,
+            maxiter=length,
+            tol=1e-4,
+            mutation=(0.4, 0.9),
+            recombination=0.9,
+            rng=random,
+            callback=remember,
+            polish=False,
+            init=points,
+            updating="deferred",
+            workers=evaluate,
+        )
+        best, points = np.asarray(result.x), result.population
+    return best

@@ -1,0 +1,64 @@
+"""Optimising the real controller's start and stop in the simulator."""
+
+from collections.abc import Callable
+from functools import partial
+
+from joblib import Parallel
+
+from knitdrive._errors import InputError
+from knitdrive._io.files import StrPath
+from knitdrive._machine.load import as_machine
+from knitdrive._machine.machine import Machine
+from knitdrive._planning import planner
+from knitdrive._planning.drivetrain import TICK, Drivetrain
+from knitdrive._planning.parameters import Parameters
+from knitdrive._tuning.evolve import POPULATION, Search, evolve
+from knitdrive._tuning.start import tune_start
+from knitdrive._tuning.stop import tune_stop
+
+# Work is counted in integration steps times masses, not in seconds, so that results repeat.
+_WORK = 1.2e8
+_START_GENERATIONS, _STOP_GENERATIONS = 48, 170
+
+
+def tune(
+    machine: Machine | StrPath,
+    *,
+    speed: float | str | None = None,
+    seed: int = 0,
+    jobs: int = -1,
+    progress: Callable[[float], None] | None = None,
+) -> Parameters:
+    """The gentlest parameters found that hold every limit, with margins.
+
+    The same `seed` gives the same result for any number of `jobs` (-1: every core). `progress`
+    is told the share done. Raises LimitError, saying what would work, where no setting can.
+    """
+    if seed < 0 or jobs == 0:
+        raise InputError("seed must not be negative, and jobs must not be 0.")
+    drive, report = Drivetrain(as_machine(machine)), progress or (lambda _: None)
+    speed = planner.checked_speed(drive, speed)
+    plants = planner.stop_plants(drive, speed)
+    parameters, rig = planner.outline(drive, speed, plants)
+    with Parallel(jobs) as parallel:
+
+        def search(most: int, first: float, last: float, seconds: float) -> Search:
+            """Of trials that simulate `seconds`, filling the progress from `first` to `last`."""
+            steps = max(max(drive.running.frequencies, default=0) * TICK / 0.25, 1)
+            work = POPULATION * seconds / TICK * steps * len(drive.machine.masses)
+            return partial(
+                evolve,
+                generations=int(min(max(_WORK / work, 4), most)),
+                seed=seed,
+                parallel=parallel,
+                progress=lambda share: report(first + share * (last - first)),
+            )
+
+        parameters = tune_start(drive, parameters, rig, partial(search, _START_GENERATIONS, 0, 0.4))
+        rigs = [rig.copy(factors=each) for each in plants]
+        parameters = tune_stop(
+            drive, parameters, rigs, partial(search, _STOP_GENERATIONS, 0.4, 0.95)
+        )
+    parameters = planner.calibrate_learning(parameters, rig)
+    report(1.0)
+    return parameters

@@ -1,0 +1,117 @@
+"""The KO-2's deadline is 0.1029 s over the speed, and its yarn budget 160 mm."""
+
+import numpy as np
+import pytest
+
+from knitcore import signals as sig
+from knitcore.learning import review_stop
+from knitdrive._virtual.drive import VirtualDrive
+from support.mill import Mill, machine, peak, planned
+
+
+def stop_time(mill, trace):
+    return np.argmax(mill.speeds(trace) <= 0) / 1000
+
+
+@pytest.mark.parametrize("name", ["ko2", "ko2-springs"])
+def test_deadline_and_budget_hold_at_every_speed_up_to_the_highest(name):
+    for speed in np.linspace(0.1, planned(name)["max_speed"], 14):
+        mill = Mill(name, speed=speed)
+        mill.start()
+        mill.run(0.5)
+        trace = mill.open(sig.IN_YARN_OK, 1.5)
+        assert mill.yarn(trace) <= 0.160, speed
+        assert 0 < stop_time(mill, trace) <= 0.1029 / speed, speed
+        assert mill.faults == {"yarn break"}, speed
+
+
+@pytest.mark.parametrize("name", ["ko2", "ko2-clutch", "ko2-springs", "brake-drag", "direct"])
+def test_they_hold_at_any_moment_of_a_start(name):
+    for seconds in np.linspace(0.02, machine(name).limits.start_time, 25):
+        mill = Mill(name)
+        mill.command(sig.CMD_START, seconds)
+        speed, trace = mill.speed, mill.open(sig.IN_YARN_OK)
+        assert mill.yarn(trace) <= 0.160, seconds
+        assert stop_time(mill, trace) * speed <= 0.1029, seconds
+
+
+def test_the_brake_is_left_off_where_coasting_is_enough():
+    # The paper's 0.54 m/s, less the drive's lag and the tolerances.
+    mill = Mill("ko2", speed=0.45)
+    mill.start()
+    assert not mill.open(sig.IN_YARN_OK).commands["brake"].any()
+    mill = Mill("ko2", speed=0.56)
+    mill.start()
+    assert mill.open(sig.IN_YARN_OK).commands["brake"].any()
+
+
+def test_a_slower_machine_is_braked_more_gently():
+    peaks = []
+    for speed in (0.7, 0.9, 1.1):
+        mill = Mill("ko2", speed=speed)
+        mill.start()
+        peaks.append(peak(mill.open(sig.IN_YARN_OK), "belt"))
+    assert peaks[0] < 0.7 * peaks[1] < 0.7 * 0.7 * peaks[2]
+
+
+def test_feedback_catches_a_coasting_machine_that_has_lost_its_friction():
+    mill = Mill("ko2", {"friction": 0.65}, speed=0.45)
+    mill.start()
+    trace = mill.open(sig.IN_YARN_OK)
+    assert trace.commands["brake"].any() and mill.yarn(trace) <= 0.160
+
+
+@pytest.mark.parametrize("name", ["ko2", "ko2-clutch", "ko2-springs", "backlash"])
+def test_the_drive_s_record_of_a_stop_is_close_to_the_truth(name):
+    mill = Mill(name)
+    mill.start()
+    trace = mill.open(sig.IN_YARN_OK)
+    recorded = mill.s[sig.S_STOP_COUNTS] * mill.parameters["yarn_per_count"]
+    assert recorded == pytest.approx(mill.yarn(trace), rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["ko2", "ko2-clutch", "ko2-springs"])
+def test_over_200_stops_of_a_brake_that_fades_by_30_percent_none_overruns(name):
+    mill, warned = Mill(name), []
+    for strength in np.linspace(1, 0.7, 200):
+        mill.plant.set_brake(strength)
+        mill.rig.run(40_000 * (name == "ko2-clutch"))  # for the clutch to cool
+        mill.start()
+        assert mill.state == "running"
+        assert mill.yarn(mill.open(sig.IN_YARN_OK)) <= 0.160, strength
+        assert mill.faults == {"yarn break"}, strength
+        mill.until_still()
+        mill.set(brake_gain=review_stop(mill.parameters.raw, mill.s.tolist()) / 10)
+        mill.mend()
+        warned += [strength] * bool(mill.s[sig.S_WARNINGS] & sig.W_BRAKE_WEAR)
+    assert mill.parameters["brake_gain"] == pytest.approx(70, abs=4)
+    assert 0.8 < warned[0] < 0.9
+
+
+def test_without_learning_the_faded_brake_overruns():
+    mill = Mill("ko2")
+    mill.plant.set_brake(0.7)
+    mill.start()
+    assert mill.yarn(mill.open(sig.IN_YARN_OK)) > 0.160
+
+
+def test_the_firmware_learns_from_a_stop_by_itself():
+    with VirtualDrive(machine("ko2"), planned("ko2")) as virtual, virtual.connect() as drive:
+        virtual.rig.plant.set_brake(0.8)
+        for _ in range(4):
+            drive.start()
+            drive.wait("running")
+            drive.sleep(0.3)
+            drive.stop(quick=True)
+            drive.sleep(0.5)
+            drive.reset()
+        assert drive.get("brake_gain") == pytest.approx(80, abs=4)
+        assert "brake wear" in drive.status().warnings
+
+
+def test_a_stop_on_a_dead_encoder_teaches_nothing():
+    mill = Mill("ko2")
+    mill.start()
+    mill.plant.set_encoder(gain=0)
+    mill.run(1)
+    assert review_stop(mill.parameters.raw, mill.s.tolist()) == 1000

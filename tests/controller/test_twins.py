@@ -1,0 +1,175 @@
+"""Each fixed-point model beside its float form, over its range. The names state the errors."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from knitcore import signals as sig
+from knitcore import slots
+from knitcore.angle import ripple, ripple_float
+from knitcore.braking_law import deadline_ticks, stopping_torque, stopping_torque_float
+from knitcore.clutch import heat_float, warm_clutch
+from knitcore.coil import coil_float, drive_coil
+from knitcore.derive_shaft import sine
+from knitcore.follower import begin_record, follower_float, record
+from knitcore.motor import mains_torque, mains_torque_float
+from knitcore.regulator import regulate, regulate_float
+from knitcore.sensing import sense, sense_float
+from knitcore.shaper import has_arrived, shape, shape_float
+from knitcore.signals import FULL, ONE
+from knitcore.sizes import S_SIZE
+from knitcore.slots import FINE_ONE
+from knitcore.stopping import approach_share, approach_share_float
+from knitdrive._planning.parameters import Parameters
+
+# With the table's defaults, max_speed is 15 motor turns a second, on 4096 counts.
+TOP = 15 * math.tau
+COUNTS = 15 * 4096 / 1000
+MAINS = {"start_mode": "clutch", "speed": 0.9, "motor_speed": 0.9, "clutch_torque_1": 50}
+
+
+def setup(**values):
+    parameters = Parameters(values)
+    return parameters, parameters._coefficients().tolist(), [0] * S_SIZE
+
+
+def between(low, high):
+    return st.floats(math.log(low), math.log(high)).map(math.exp)
+
+
+@given(between(0.001, 0.1), st.floats(-1.4, 1.4), st.floats(-1, 1))
+def test_the_speed_filter_is_within_a_quarter_percent_of_max_speed(lag, speed, change):
+    _, k, s = setup(speed_filter=lag)
+    accel, count, rough, smooth = change / 1000, 0, 0.0, 0.0
+    lag = 256 / k[slots.K_FILTER] - 1  # it is set in 256ths
+    for tick in range(1, 400):
+        before, count = count, math.floor((speed + accel * tick / 2) * tick * COUNTS)
+        s[sig.S_COUNT], s[slots.S_ACCEL] = count & 0xFFFF, round(accel * FINE_ONE)
+        sense(k, s)
+        rough, smooth = sense_float(rough, smooth, (count - before) / COUNTS, accel, lag)
+        assert s[sig.S_SPEED] / ONE == pytest.approx(smooth, abs=0.0025)
+
+
+@given(between(0.07, 3), between(0.001, 1), between(0.001, 1), st.floats(0.05, 1))
+def test_the_shaper_is_within_two_ticks_and_arrives_exactly(ramp, first, second, speed):
+    p, k, s = setup(ramp_time=ramp, smooth_time_1=first, smooth_time_2=second, speed=speed)
+    target = k[slots.K_TARGET]
+    spans = [1000 * p[name] for name in ("ramp_time", "smooth_time_1", "smooth_time_2")]
+    for tick in range(1, round(sum(spans)) + 2):
+        shape(k, s, target)
+        early, late = (shape_float(tick + shift, *spans) for shift in (-0.5, 2))
+        assert early - 1e-3 <= s[slots.S_SHAPED] / target <= late + 1e-3
+    assert has_arrived(s, target)
+
+
+@given(between(0.01, 2), between(0.5, 100), between(0.05, 5), st.floats(-1, 1), st.floats(0, 1))
+def test_the_regulator_is_within_half_a_percent_of_the_drive_s_torque(j, gain, time, error, accel):
+    p, k, s = setup(inertia=j, speed_gain=gain, integral_time=time, drive_lag=0.001)
+    j, gain, time = p["inertia"], p["speed_gain"], p["integral_time"]
+    # Each at most a quarter of the drive's 50 N m
+    error *= min(12 / (j * gain * (1 + 0.05 / time)), 0.4 * TOP)
+    accel *= min(12 / j, 10 * TOP)
+    s[slots.S_ACCEL] = round(accel / TOP / 1000 * FINE_ONE)
+    s[slots.S_SMOOTH] = round((0.5 - error / TOP) * FINE_ONE) - s[slots.S_ACCEL]
+    for _ in range(51):
+        torque = regulate(k, s, FINE_ONE // 2, -ONE)
+    expected = regulate_float(error, error * 0.05, accel, j, gain, time)
+    step = j * gain * (1 + 0.05 / time) * TOP / (4 * ONE)  # what one bit of speed is worth
+    assert 50 * torque / ONE == pytest.approx(expected, abs=0.25 + step)
+
+
+@given(between(0.0005, 0.5), between(0.0005, 0.5), st.floats(1, 7), st.randoms())
+def test_the_coil_s_level_is_known_within_two_percent(rise, fall, overdrive, random):
+    p, k, s = setup(brake_rise=rise, brake_fall=fall, brake_overdrive=overdrive)
+    level = 0.0
+    for tick in range(300):
+        if tick % 60 == 0:
+            target = random.randrange(ONE + 1)
+        command = drive_coil(k, s, slots.BRAKE_COIL, target) / FULL
+        level = coil_float(level, command, 1000 * p["brake_rise"], 1000 * p["brake_fall"])
+        assert 0 <= command <= p["brake_overdrive"]
+        assert s[slots.S_LEVEL + slots.BRAKE_COIL] / ONE == pytest.approx(level, abs=0.02)
+
+
+@given(between(0.02, 0.5), between(60, 600), st.floats(0, 1.5), st.floats(0, 1), st.floats(0.3, 1))
+def test_the_braking_law_is_within_half_a_percent(inertia, brake, speed, drive, room):
+    p, k, _ = setup(brake_inertia=inertia, brake_torque=brake)
+    radians = 0.16 / 50e-6 / 4096 * math.tau
+    lag = 0.002 + 0.004 + 0.020 / 2  # two ticks, the coil's delay, and half its rise
+    expected = stopping_torque_float(
+        speed * TOP, room * radians, p["brake_inertia"], 20, lag, drive * 50 * 0.0065
+    )
+    assume(expected < 3 * brake and speed * TOP * lag < 0.5 * room * radians)
+    torque = stopping_torque(k, round(speed * ONE), round(drive * ONE), round(room * ONE))
+    assert brake * torque / ONE == pytest.approx(expected, rel=0.005, abs=brake / 2000)
+
+
+@pytest.mark.parametrize(("speed", "printed"), [(0.7, 0.147), (1.1, 0.094), (2.5, 0.041)])
+def test_the_deadline_is_the_paper_s(speed, printed):
+    turns = 20.349 / (math.pi * 0.45)
+    per_count = 22 * 0.00359 / 0.0254 / turns / 4096
+    _, k, _ = setup(max_speed=2.5, turns_per_metre=turns, yarn_per_count=per_count)
+    assert deadline_ticks(k, round(speed / 2.5 * ONE)) == pytest.approx(1000 * printed, abs=1.5)
+
+
+@given(between(300, 1e6), between(2, 7200), st.floats(0.05, 1), st.floats(0, 0.8))
+def test_the_clutch_s_heat_is_within_one_percent_of_its_limit(limit, cooling, torque, speed):
+    p, k, s = setup(**MAINS, heat_limit=limit, cooling_time=cooling)
+    s[slots.S_WANT_CLUTCH], s[sig.S_SPEED] = round(torque * ONE), round(speed * ONE)
+    power = 50 * torque * (0.9 - speed) * TOP
+    ticks = min(round(1000 * limit / power), 2000)
+    for _ in range(ticks):
+        warm_clutch(k, s)
+    expected = heat_float(0, power, ticks / 1000, p["cooling_time"]) / p["heat_limit"]
+    assert s[sig.S_HEAT] / ONE == pytest.approx(expected, abs=0.01)
+
+
+@given(st.floats(0, 1.2), st.floats(0, 0.95), st.floats(1, 45))
+def test_the_mains_motor_s_torque_is_within_half_a_percent(speed, knee, friction):
+    p, k, _ = setup(**MAINS, motor_knee=100 * knee, friction=friction)
+    expected = mains_torque_float(speed, 50, friction, p["motor_knee"] / 100)
+    assert 50 * mains_torque(k, round(0.9 * speed * ONE)) / ONE == pytest.approx(expected, abs=0.25)
+
+
+@given(between(0.5, 75), st.floats(0.2, 1.5), st.integers(30, 400))
+def test_the_follower_s_travel_is_within_three_percent(hertz, speed, ticks):
+    p, k, s = setup(follower_frequency=hertz)
+    s[slots.S_SMOOTH] = round(speed * FINE_ONE)
+    begin_record(s, 0)
+    moved = [speed * max(1 - tick / ticks, 0) for tick in range(2000)]
+    for each in moved:
+        s[slots.S_MOVED] = round(each * ONE)
+        record(k, s)
+    expected = follower_float(speed, moved, math.tau * p["follower_frequency"] / 1000, 0.05)
+    counts = max(s[sig.S_STOP_COUNTS], sum(moved) * COUNTS)
+    assert counts == pytest.approx(expected * COUNTS, rel=0.03, abs=2)
+
+
+def test_the_approach_s_square_root_is_within_half_a_percent():
+    _, k, _ = setup(approach_angle=60)
+    share = ONE
+    for ahead in range(ONE // 4, -1, -3):
+        share = approach_share(k, ahead, share)
+        assert share / ONE == pytest.approx(approach_share_float(ahead, ONE / 6), abs=0.005)
+
+
+def test_the_integer_sine_is_within_four_bits_of_16384():
+    angles = np.arange(-ONE, ONE)
+    errors = [sine(int(each)) for each in angles] - ONE * np.sin(angles * math.tau / ONE)
+    assert np.abs(errors).max() <= 4
+
+
+@given(st.lists(st.tuples(st.floats(0, 0.3), st.floats(0, 359)), min_size=1, max_size=8), st.data())
+def test_the_ripple_table_is_within_four_percent_of_its_harmonics(harmonics, data):
+    values = {"shaft_ratio": 1.6, "drive_lag": 0.004}
+    for order, (amplitude, phase) in enumerate(harmonics, 1):
+        values |= {f"ripple_torque_{order}": 100 * amplitude, f"ripple_phase_{order}": phase}
+    _, k, _ = setup(**values)
+    turn, speed = data.draw(st.floats(0, 0.999)), data.draw(st.floats(0, 1))
+    harmonics = [(amplitude, math.radians(phase)) for amplitude, phase in harmonics]
+    expected = ripple_float(turn * math.tau, speed, harmonics, TOP / 1.6 * 0.004)
+    fixed = ripple(k, int(turn * slots.TURN), round(speed * ONE)) / ONE
+    assert fixed == pytest.approx(expected, abs=0.002 + 0.04 * sum(a for a, _ in harmonics))

@@ -1,0 +1,139 @@
+"""Machines for the controller's tests, and a way to work one by hand."""
+
+import tomllib
+from functools import cache
+
+import numpy as np
+
+from knitcore import signals as sig
+from knitdrive._machine.load import BUNDLED
+from knitdrive._machine.machine import Machine
+from knitdrive._planning import plan
+from knitdrive._sim import layout
+from knitdrive._sim.rig import Rig
+
+COIL = {"delay": 0.004, "rise": 0.02, "fall": 0.006}
+MAINS = {
+    "mass": "motor",
+    "kind": "mains",
+    "curve": [[0, 48.6], [700, 48.6], [950, 22.1], [1000, 0]],
+    "lag": 0.005,
+}
+# A bundled machine, and what changes. Masses and links go by name.
+VARIANTS = {
+    "direct": ("ko2", {"motor": MAINS}),
+    "brake-drag": ("ko2", {"motor": MAINS, "start": {"mode": "brake-drag"}}),
+    "two-speed": ("ko2", {"motor": MAINS | {"low_curve": [[0, 32], [400, 32], [500, 0]]}}),
+    "flywheel": (
+        "ko2",
+        {
+            "motor": MAINS,
+            "mass": {"flywheel": {"inertia": 0.1}},
+            "flywheel_clutch": {"between": ["motor", "flywheel"], "torque": 60, **COIL},
+        },
+    ),
+    "spring-brake": (
+        "ko2",
+        {"brake": {"mass": "motor", "torque": 150, "spring_applied": True, **COIL}},
+    ),
+    "backlash": ("ko2", {"link": {"shaft": {"backlash": 0.1}}}),
+    "inverter-clutch": (
+        "ko2-clutch",
+        {"motor": {"mass": "motor", "kind": "inverter", "max_torque": 40, "lag": 0.005}},
+    ),
+}
+
+
+def machine(name, **changes):
+    """A bundled machine or a variant. A table is replaced, or merged if it has a `merge` key."""
+    base, edits = VARIANTS.get(name, (name, {}))
+    tables = tomllib.loads((BUNDLED / f"{base}.toml").read_text(encoding="utf-8"))
+    for key, edit in [*edits.items(), *changes.items()]:
+        if key in ("mass", "link"):
+            parts = {part["name"]: part for part in tables[key]}
+            parts |= {each: parts.get(each, {"name": each}) | edit[each] for each in edit}
+            tables[key] = list(parts.values())
+        else:
+            tables[key] = tables.get(key, {}) | edit["merge"] if "merge" in edit else edit
+    return Machine._from_tables(tables, name)
+
+
+@cache
+def planned(name):
+    return plan(machine(name))
+
+
+class Mill:
+    """A simulated machine under the controller. Times are in seconds, speeds the true ones."""
+
+    def __init__(self, name, factors=None, phase=0.0, plant=None, **values):
+        self.machine = plant or machine(name)
+        self.parameters = planned(name).replace(**values)
+        self.rig = Rig(self.machine, self.parameters._coefficients(), phase).copy(factors=factors)
+        self.plant, self.s = self.rig.plant, self.rig.s
+        self.rig.run(30)
+
+    def set(self, **values):
+        self.parameters = self.parameters.replace(**values)
+        self.rig.k = self.parameters._coefficients()
+
+    def run(self, seconds):
+        return self.rig.record(round(1000 * seconds))
+
+    def command(self, code, seconds=0.001):
+        self.s[sig.S_COMMAND] = code
+        return self.run(seconds)
+
+    def start(self):
+        return self.command(sig.CMD_START, self.machine.limits.start_time + 0.5)
+
+    def press(self, button, seconds=0.05):
+        self.rig.inputs |= button
+        trace = self.run(seconds)
+        self.rig.inputs &= ~button
+        return trace
+
+    def open(self, contact, seconds=1.0):
+        self.rig.inputs &= ~contact
+        return self.run(seconds)
+
+    def mend(self):
+        self.rig.inputs |= sig.IN_HEALTHY
+        self.command(sig.CMD_RESET, 0.01)
+
+    def until_still(self, seconds=20):
+        self.rig.run(round(1000 * seconds), until_rest=True)
+        assert self.state in ("idle", "fault")
+
+    def speeds(self, trace):
+        knitting = self.machine.knitting
+        return trace.speeds[knitting.mass] / knitting.radians_per_metre
+
+    def yarn(self, trace):
+        angles = trace.angles[self.machine.knitting.mass]
+        return (angles.max() - angles[0]) * self.machine.knitting.yarn_per_radian
+
+    @property
+    def speed(self):
+        knitting = self.machine.knitting
+        return self.plant.speeds[self.machine._index(knitting.mass)] / knitting.radians_per_metre
+
+    @property
+    def state(self):
+        return sig.STATE_NAMES[self.s[sig.S_STATE]]
+
+    @property
+    def faults(self):
+        return {name for bit, name in enumerate(sig.FAULT_NAMES) if self.s[sig.S_FAULTS] >> bit & 1}
+
+    @property
+    def refusal(self):
+        return self.s[sig.S_REFUSAL]
+
+
+def states(trace):
+    return trace._column(layout.STATE)
+
+
+def peak(trace, link):
+    return float(np.abs(trace.torques[link]).max())

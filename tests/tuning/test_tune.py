@@ -1,0 +1,90 @@
+from functools import cache
+
+import pytest
+
+import knitdrive
+from knitdrive._sim.cycle import run_start, run_stop
+from knitdrive._sim.rig import Rig
+from knitdrive._tuning import tune as tuning
+from support.mill import machine
+from support.unseen import unseen_machine
+
+# N m, for the start and for the stop
+TARGETS = {
+    "ko2": ({"belt": 30, "shaft": 21}, {"belt": 85, "shaft": 29}),
+    "ko2-clutch": ({"shaft": 19.7}, {"shaft": 19}),
+    "ko2-springs": (
+        {"takedown_spring": 7, "cylinder_spring": 20.4},
+        {"takedown_spring": 23, "cylinder_spring": 23},
+    ),
+}
+
+
+@pytest.fixture
+def briefly(monkeypatch):
+    monkeypatch.setattr(tuning, "_WORK", 0)
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_tuned_parameters_meet_the_load_targets_with_margins(name):
+    tuned = knitdrive.tune(name, jobs=1)
+    cycle = knitdrive.simulate(name, tuned)
+    assert cycle.missed == () and cycle.stop.recoil <= 0.5
+    for phase, targets in zip((cycle.start, cycle.stop), TARGETS[name], strict=True):
+        assert {link: max(phase.peak[link], most) for link, most in targets.items()} == targets
+    for factors in ({"brake_torque": 0.9}, {"inertia": 1.1}, {"friction": 0.9}):
+        rig = Rig(machine(name), tuned._coefficients()).copy(factors=factors)
+        run_start(rig, cycle.speed)
+        stop = run_stop(rig, cycle.speed, until_rest=False)
+        assert stop.in_time and stop.in_budget, factors
+    result = knitdrive.verify(name, tuned, samples=600, seed=7)
+    assert result.failures == 0 and result.safe_speed >= cycle.speed
+
+
+def test_the_seed_alone_decides_the_result(briefly):
+    once = cache(lambda seed, jobs: knitdrive.tune("ko2", seed=seed, jobs=jobs))
+    assert once(1, 1) == once(1, 2) != once(2, 1)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_machine_never_seen_before_is_tuned_within_its_limits(seed, briefly):
+    unseen, shares = unseen_machine(seed), []
+    tuned = knitdrive.tune(unseen, jobs=1, progress=shares.append)
+    assert knitdrive.verify(unseen, tuned, samples=100).failures == 0
+    assert shares == sorted(shares) and shares[-1] == 1
+
+
+def test_a_warp_machine_is_tuned_and_its_ripple_reported(cli, tmp_path, briefly):
+    run = cli("tune", "ov7", "-o", tmp_path / "p.toml", "--jobs", 1)
+    assert run.status == 0 and "speed ripple" in run.out
+    assert cli("verify", "ov7", "--params", tmp_path / "p.toml", "--samples", 60).status == 0
+
+
+def test_where_no_setting_works_it_says_what_would_and_writes_nothing(cli, tmp_path):
+    run = cli("tune", "ko2", "--speed", 1.6, "-o", tmp_path / "p.toml")
+    assert run.status == 1 and "highest speed" in run.err and "needs a brake of" in run.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_start_that_the_motor_cannot_make_is_explained(briefly):
+    with pytest.raises(knitdrive.LimitError, match=r"Allow about .* or drive it with"):
+        knitdrive.tune(machine("ko2", limits={"start_time": 0.2}), jobs=1)
+
+
+def test_the_output_may_not_replace_the_machine_file(cli, tmp_path):
+    path = tmp_path / "m.toml"
+    cli("init", "ko2", "-o", path)
+    before = path.read_bytes()
+    assert cli("tune", path, "-o", path).status == 2
+    assert path.read_bytes() == before
+
+
+def test_a_longer_start_loads_the_belt_less_but_never_less_than_a_rigid_one(cli, tmp_path):
+    run = cli("trade-off", "ko2", "--json", "--report", tmp_path / "t.html")
+    starts = run.json["starts"]
+    peaks = [each["start_peak"]["belt"] for each in starts]
+    assert len(peaks) >= 8 and peaks == sorted(peaks, reverse=True)
+    for each, belt in zip(starts, peaks, strict=True):
+        rigid = 22.1 + 0.062 * 0.98 * 99.5 / each["start_limit"]
+        assert rigid < belt < 1.2 * rigid
+    assert "start time against peak load" in (tmp_path / "t.html").read_text(encoding="utf-8")
