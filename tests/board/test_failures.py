@@ -99,7 +99,7 @@ def test_an_overrun_stops_the_machine_and_is_logged(moving, mishap, logged, lost
     board.until(lambda: not is_driving(board), 3)
     board.steps(1100)
     status = board.drive.status()
-    # The counts of the lost ticks come at once, which the controller cannot tell from a bad encoder.
+    # The lost ticks' counts come at once, which the controller cannot tell from a bad encoder.
     assert set(status.faults) - {"encoder loss"} == {"firmware error"} and not status.moving
     assert status.lost_ticks in lost
     assert logged in board.drive.log().error
