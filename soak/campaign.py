@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import counters
@@ -83,16 +84,20 @@ def run_campaign(
     tick: Tick | None = None,
     tell: Callable[[Failure], None] | None = None,
 ) -> Results:
-    """The machines take turns. Each episode depends only on the seed and its own number."""
+    """The machines take turns. Each episode depends only on the seed and its own number.
+
+    Ctrl-C ends it early, with the results of the episodes that are done.
+    """
     results, number = Results(), 0
-    while results.operations.total() < operations and len(results.failures) < _ENOUGH_FAILURES:
-        marathon = marathons[number] if number < len(marathons) else None
-        machine = machines[number % len(machines)]
-        if failure := run_episode(results, machine, f"{seed}/{number}", marathon, tick):
-            results.failures.append(failure)
-            if tell:
-                tell(failure)
-        number += 1
+    with suppress(KeyboardInterrupt):
+        while results.operations.total() < operations and len(results.failures) < _ENOUGH_FAILURES:
+            marathon = marathons[number] if number < len(marathons) else None
+            machine = machines[number % len(machines)]
+            if failure := run_episode(results, machine, f"{seed}/{number}", marathon, tick):
+                results.failures.append(failure)
+                if tell:
+                    tell(failure)
+            number += 1
     return results
 
 
@@ -148,7 +153,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     report(results)
     if gaps := results.gaps():
         print(f"Not tried: {', '.join(gaps)}")
-    return int(bool(results.failures or (whole and gaps)))
+    done = results.operations.total() >= given.operations
+    return int(bool(results.failures or not done or (whole and gaps)))
 
 
 if __name__ == "__main__":

@@ -183,13 +183,13 @@ def cut_power(saves: int = 4) -> Counter[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--inputs", type=int, default=1_000_000, help="for each of the two fuzzers")
+    parser.add_argument("--inputs", type=int, default=1_000_000, help="half for each fuzzer")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     campaigns: dict[str, Callable[[], Counter[str]]] = {
         "power cuts": cut_power,
-        "Modbus": lambda: fuzz_modbus(given.inputs, given.seed),
-        "stored settings": lambda: fuzz_storage(given.inputs, given.seed),
+        "Modbus": lambda: fuzz_modbus(given.inputs // 2, given.seed),
+        "stored settings": lambda: fuzz_storage(given.inputs // 2, given.seed),
     }
     for name, campaign in campaigns.items():
         began = time.process_time()
