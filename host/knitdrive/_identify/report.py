@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from knitdrive._identify.estimates import Estimate
 from knitdrive._identify.fit import Comparison, Identification
 from knitdrive._io.files import StrPath
 from knitdrive._io.page import COLOURS, Page
@@ -13,15 +14,19 @@ from knitdrive._machine.parts import RPM
 from knitdrive._sim.layout import COMMANDS, TICK, Floats
 
 HEADER = ("Value", "File", "Fitted", "Unit", "Uncertainty")
-_UNSURE = {"kept": "from the file", "adjusted": "not determined"}
 _GRAIN = 0.02  # of the peak speed: a plotted speed is averaged until one count is no more
 
 
 def rows(result: Identification) -> list[tuple[str, ...]]:
     return [
-        (e.name, f"{e.before:.4g}", f"{e.value:.4g}", e.unit, _UNSURE.get(e.status, e.margin))
-        for e in result.estimates
+        (e.name, f"{e.before:.4g}", f"{e.value:.4g}", e.unit, _doubt(e)) for e in result.estimates
     ]
+
+
+def _doubt(estimate: Estimate) -> str:
+    if estimate.status == "kept":
+        return "from the file" if estimate.value == estimate.before else "scaled with the total"
+    return estimate.margin if estimate.status == "measured" else "not determined"
 
 
 def verdict(result: Identification) -> str:
