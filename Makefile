@@ -21,7 +21,7 @@ test: install
 
 test-board: install
 	$(BIN)/python tests/board/emulator/install.py
-	$(BIN)/pytest --numprocesses 2 tests/board
+	$(BIN)/pytest --numprocesses auto --dist worksteal tests/board
 
 .venv/installed-bench: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[bench]'

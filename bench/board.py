@@ -65,9 +65,10 @@ def measure(machine):
 
 def main():
     install.main()
-    results = {machine: measure(machine) for machine in sys.argv[1:] or bundled_names()}
+    machines = sys.argv[1:] or list(bundled_names())
+    results = {machine: measure(machine) for machine in machines}
     print(f"{'':20}", *(f"{machine:>12}" for machine in results))
-    rows = {name: [each[name] for each in results.values()] for name in next(iter(results.values()))}
+    rows = {name: [each[name] for each in results.values()] for name in results[machines[0]]}
     for name, values in rows.items():
         print(f"{name:20}", *(f"{value:12}" for value in values))
 
