@@ -8,7 +8,8 @@ import numpy as np
 from knitdrive._identify.noise import QUANTISATION
 from knitdrive._identify.problem import Point, Problem
 from knitdrive._identify.unknowns import TOTALS, critical_damping
-from knitdrive._sim.layout import Floats
+from knitdrive._machine.parts import RPM
+from knitdrive._sim.layout import MOTOR, Floats
 
 _BLUR = 0.15  # a damping ratio at which a mode rings too briefly to beat against the true one
 STEPS = 25
@@ -17,7 +18,7 @@ _SAME = 0.12  # a smaller change in such a log stays in the same minimum
 BETTER = 5.0  # a gain in the score that means another minimum
 _HOPELESS = 100.0
 _RESTARTS = 5
-_EXPLAINED = 1.04 * QUANTISATION
+_EXPLAINED, _EACH_EXPLAINED = 1.04 * QUANTISATION, 1.07 * QUANTISATION
 
 
 def search(problem: Problem, progress: Callable[[float], None]) -> list[Point]:
@@ -43,6 +44,8 @@ def search(problem: Problem, progress: Callable[[float], None]) -> list[Point]:
 def _is_explained(problem: Problem, point: Point) -> bool:
     """Whether nothing is left but the rounding of the counts."""
     deviations = [noise.deviation for noise in point.noises]
+    if max(deviations) > _EACH_EXPLAINED:
+        return False
     return float(np.average(deviations, weights=np.diff(problem.edges))) < _EXPLAINED
 
 
@@ -57,7 +60,23 @@ def _rigid_fit(problem: Problem) -> Point:
         gain = unknown.unit == "N m" and (unknown.place[0] != "mass" or unknown.floor > 0)
         free[i] = shed or gain or unknown.place[-1] == "delay"
     problem.openings(free)[:, 0] = True
+    friction, carried = unknowns.total(x, "friction"), _mains_load(problem)
+    if friction and carried > 0:
+        i = TOTALS.index("friction")
+        x[i], free[i] = math.log(carried / friction), False
     return problem.descend(_find_phases(problem, problem.point(x)), free, 8)
+
+
+def _mains_load(problem: Problem) -> float:
+    """The friction, from the speed at which a mains motor runs; 0 if no run begins so.
+
+    A rough fit would miss it, and then creep along the valley in which all torques scale together.
+    """
+    motor = problem.unknowns.machine.motor
+    speed = max((run.speed for run in problem.runs if run.commands[0, MOTOR]), default=0.0)
+    if not (motor and motor.curve and speed > 0):
+        return 0.0
+    return float(np.interp(speed / RPM, *np.transpose(motor.curve)))
 
 
 def _blur(problem: Problem, x: Floats) -> None:
