@@ -48,7 +48,8 @@ def test_the_published_rule_of_09_and_11_times_the_static_torque():
     assert torque[np.flatnonzero(states(trace) == sig.TENSION)[-1]] == pytest.approx(19.89, 0.01)
     assert torque[1500] == pytest.approx(24.31, rel=0.01)
     assert np.argmax(mill.speeds(trace) > 0.98 * 1.1) / 1000 == pytest.approx(2.4, abs=0.1)
-    assert peak(trace, "shaft") == pytest.approx(18.7, abs=0.2)
+    assert trace.torques["shaft"][800:2300] == pytest.approx(18.7, abs=0.05)
+    assert peak(trace, "shaft") < 1.025 * 18.7  # as the cylinder breaks away
 
 
 def test_the_heat_model_is_within_a_tenth_of_the_slip_work():

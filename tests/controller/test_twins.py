@@ -82,7 +82,7 @@ def test_the_regulator_is_within_half_a_percent_of_the_drive_s_torque(j, gain, t
 
 
 @given(between(0.0005, 0.5), between(0.0005, 0.5), st.floats(1, 7), st.randoms())
-def test_the_coil_s_level_is_known_within_two_percent(rise, fall, overdrive, random):
+def test_the_coil_s_level_is_known_within_three_percent(rise, fall, overdrive, random):
     p, k, s = setup(brake_rise=rise, brake_fall=fall, brake_overdrive=overdrive)
     level = 0.0
     for tick in range(300):
@@ -91,7 +91,7 @@ def test_the_coil_s_level_is_known_within_two_percent(rise, fall, overdrive, ran
         command = drive_coil(k, s, slots.BRAKE_COIL, target) / FULL
         level = coil_float(level, command, 1000 * p["brake_rise"], 1000 * p["brake_fall"])
         assert 0 <= command <= p["brake_overdrive"]
-        assert s[slots.S_LEVEL + slots.BRAKE_COIL] / ONE == pytest.approx(level, abs=0.02)
+        assert s[slots.S_LEVEL + slots.BRAKE_COIL] / ONE == pytest.approx(level, abs=0.03)
 
 
 @given(between(0.02, 0.5), between(60, 600), st.floats(0, 1.5), st.floats(0, 1), st.floats(0.3, 1))

@@ -12,7 +12,8 @@ SAMPLE = Path(__file__).parents[1] / "formats" / "parameters-1.toml"
 def test_a_file_of_format_1_opens_whole():
     written = tomllib.loads(SAMPLE.read_text(encoding="utf-8"))["parameters"]
     loaded = load_parameters(SAMPLE)
-    assert written.pop("start_mode") == "clutch"
+    words = {"clutch": 1, "no": 0, "yes": 1}
+    written = {name: words.get(value, value) for name, value in written.items()}
     assert {name: loaded[name] for name in written} == pytest.approx(written)
 
 

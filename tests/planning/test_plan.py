@@ -2,25 +2,15 @@ import pytest
 
 import knitdrive
 from support.mill import machine, planned
+from support.targets import PLANNED, excess
 from support.unseen import unseen_machine
 
-# N m, for the start and for the stop
-TARGETS = {
-    "ko2": ({"belt": 32, "shaft": 22.5}, {"belt": 95, "shaft": 40}),
-    "ko2-clutch": ({"shaft": 20.5}, {"shaft": 24}),
-    "ko2-springs": (
-        {"takedown_spring": 8, "cylinder_spring": 22},
-        {"takedown_spring": 31, "cylinder_spring": 34},
-    ),
-}
 
-
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", PLANNED)
 def test_planned_parameters_meet_the_load_targets(name):
     cycle = knitdrive.simulate(name, planned(name))
     assert cycle.missed == ()
-    for phase, targets in zip((cycle.start, cycle.stop), TARGETS[name], strict=True):
-        assert {link: max(phase.peak[link], most) for link, most in targets.items()} == targets
+    assert excess(cycle, PLANNED[name]) == {}
 
 
 @pytest.mark.parametrize("seed", range(9))

@@ -7,17 +7,8 @@ from knitdrive._sim.cycle import run_start, run_stop
 from knitdrive._sim.rig import Rig
 from knitdrive._tuning import tune as tuning
 from support.mill import machine
+from support.targets import TUNED, excess
 from support.unseen import unseen_machine
-
-# N m, for the start and for the stop
-TARGETS = {
-    "ko2": ({"belt": 30, "shaft": 21}, {"belt": 85, "shaft": 29}),
-    "ko2-clutch": ({"shaft": 19.7}, {"shaft": 19}),
-    "ko2-springs": (
-        {"takedown_spring": 7, "cylinder_spring": 20.4},
-        {"takedown_spring": 23, "cylinder_spring": 23},
-    ),
-}
 
 
 @pytest.fixture
@@ -25,13 +16,12 @@ def briefly(monkeypatch):
     monkeypatch.setattr(tuning, "_WORK", 0)
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", TUNED)
 def test_tuned_parameters_meet_the_load_targets_with_margins(name):
     tuned = knitdrive.tune(name, jobs=1)
     cycle = knitdrive.simulate(name, tuned)
     assert cycle.missed == () and cycle.stop.recoil <= 0.5
-    for phase, targets in zip((cycle.start, cycle.stop), TARGETS[name], strict=True):
-        assert {link: max(phase.peak[link], most) for link, most in targets.items()} == targets
+    assert excess(cycle, TUNED[name]) == {}
     for factors in ({"brake_torque": 0.9}, {"inertia": 1.1}, {"friction": 0.9}):
         rig = Rig(machine(name), tuned._coefficients()).copy(factors=factors)
         run_start(rig, cycle.speed)

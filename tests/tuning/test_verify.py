@@ -49,7 +49,7 @@ def test_the_tolerance_that_matters_most_is_found():
 def test_samples_cover_corners_speeds_and_moments():
     cases = list(map(make_sampler("ko2", planned("ko2"), None, 0).case, range(400)))
     corners = {tuple(each.factors.values()) for each in cases if each.phase == 0}
-    assert len(corners) == 2**6
+    assert len({each for each in corners if 1 not in each}) == 2**6
     assert min(each.speed for each in cases) < 0.35 and max(each.speed for each in cases) == 1.1
     assert min(each.break_time for each in cases) < 0.05
     assert all(0.9 <= each.factors["friction"] <= 1.1 for each in cases)

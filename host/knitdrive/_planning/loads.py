@@ -35,14 +35,15 @@ def rigid_stop(drive: Drivetrain, speed: float) -> Torques:
     return _rigid(drive, drive.stopping, -accel, drive.brake.mass)
 
 
-def load_index(peaks: Torques, rigid: Torques) -> float:
-    """1 for a rigid machine. The largest torque counts most, since it sizes the drive."""
+def load_index(peaks: Torques, rigid: Torques, weight: float = 0.5) -> float:
+    """1 for a rigid machine. `weight` is the largest torque's; the links' mean has the rest."""
     floor = 0.05 * max(rigid.values(), default=0) + 1e-9  # an idle link should not count
     ratios = [(peaks[link] + floor) / (rigid[link] + floor) for link in rigid] or [1.0]
     largest = (max(peaks.values(), default=0) + floor) / (max(rigid.values(), default=0) + floor)
-    return 0.88 * largest + 0.12 * sum(ratios) / len(ratios)
+    return weight * largest + (1 - weight) * sum(ratios) / len(ratios)
 
 
 def harshness(stop: Stop, rigid: Torques, recoil_weight: float) -> float:
     excess = max(stop.recoil - 0.7 * MOST_RECOIL, 0)
-    return load_index(stop.peak, rigid) + recoil_weight * math.log1p(excess)
+    # A stop gives the drive its highest torques, so the largest of them sizes it.
+    return load_index(stop.peak, rigid, 0.88) + recoil_weight * math.log1p(excess)

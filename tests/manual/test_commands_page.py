@@ -1,0 +1,59 @@
+"""Keeps the table of docs/commands.md true. Run this file with Python to write it again."""
+
+import re
+from pathlib import Path
+
+import typer
+
+import knitdrive
+from knitdrive._cli import build_app
+
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs" / "commands.md"
+MARK = "<!-- The rest is written by tests/manual/test_commands_page.py -->\n"
+CONNECTION = {"--unit", "--baud", "--parity"}
+
+
+def leaves(command, path=()):
+    if not hasattr(command, "commands"):
+        yield path, command
+    for name, each in getattr(command, "commands", {}).items():
+        yield from leaves(each, (*path, name))
+
+
+def current_page():
+    rows = []
+    for path, command in sorted(leaves(typer.main.get_command(build_app())), key=lambda c: c[0]):
+        shown = [each for each in command.params if not each.hidden]
+        arguments = [p.name.upper() for p in shown if p.param_type_name == "argument"]
+        flags = [(p.secondary_opts or p.opts)[0] for p in shown if p.param_type_name == "option"]
+        listed = " ".join(f"`{flag}`" for flag in flags if flag not in CONNECTION)
+        summary = " ".join(command.help.split("\n\n")[0].split())
+        rows.append(f"| `{' '.join([*path, *arguments])}` | {summary} | {listed} |\n")
+    head = PAGE.read_text(encoding="utf-8").partition(MARK)[0]
+    return f"{head}{MARK}\n| Command | Does | Flags |\n|---|---|---|\n{''.join(rows)}"
+
+
+def test_the_manual_shows_todays_commands():
+    assert PAGE.read_text(encoding="utf-8") == current_page(), f"Run: python {__file__}"
+
+
+def test_every_public_name_loads_and_is_documented():
+    text = PAGE.read_text(encoding="utf-8")
+    for name in knitdrive.__all__:
+        assert getattr(knitdrive, name).__doc__ and re.search(rf"\b{name}\b", text), name
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in titles]
+                assert anchor in anchors, (page.name, target, anchor)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(current_page(), encoding="utf-8")
