@@ -194,6 +194,14 @@ def parse_speed(value: object, warp: bool) -> float:
     return speed
 
 
+def asked_speed(knitting: Knitting, value: float | str) -> float:
+    """A speed given as a flag or an argument."""
+    try:
+        return parse_speed(value, knitting.kind == "warp")
+    except InputError as error:
+        raise InputError(f"speed: {error}.") from None
+
+
 class Motor(Table):
     mass: Name
     kind: Literal["inverter", "mains"] = "inverter"

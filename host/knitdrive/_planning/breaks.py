@@ -6,7 +6,7 @@ from typing import NamedTuple
 from knitcore import signals, slots
 from knitdrive._machine.machine import Machine
 from knitdrive._planning.parameters import Parameters
-from knitdrive._sim.cycle import Stop, run_start, run_stop
+from knitdrive._sim.cycle import Stop, knitting_speed, run_start, run_stop
 from knitdrive._sim.loop import Ints
 from knitdrive._sim.rig import Rig
 
@@ -60,13 +60,8 @@ class Break(NamedTuple):
         return bool(halted[-1] or halted.mean() > 0.2)
 
 
-def _knitting_speed(rig: Rig) -> float:
-    knitting = rig.machine._need(rig.machine.knitting, "[knitting]")
-    return float(rig.plant.speeds[rig.machine._index(knitting.mass)] / knitting.radians_per_metre)
-
-
 def snapshot(rig: Rig) -> Break:
-    return Break(rig.copy(), max(_knitting_speed(rig), 1e-3))
+    return Break(rig.copy(), knitting_speed(rig))
 
 
 def running_breaks(rig: Rig, parameters: Parameters, angles: bool = False) -> list[Break]:

@@ -7,7 +7,7 @@ from knitdrive._errors import InputError, LimitError
 from knitdrive._io.files import StrPath
 from knitdrive._machine.load import as_machine
 from knitdrive._machine.machine import Machine
-from knitdrive._machine.parts import parse_speed
+from knitdrive._machine.parts import asked_speed
 from knitdrive._planning import protection
 from knitdrive._planning.breaks import running_breaks
 from knitdrive._planning.drivetrain import Drivetrain
@@ -42,11 +42,7 @@ def stop_plants(drive: Drivetrain, speed: float) -> list[Factors]:
 
 
 def checked_speed(drive: Drivetrain, speed: float | str | None) -> float:
-    try:
-        chosen = drive.knitting.speed if speed is None else speed
-        return parse_speed(chosen, drive.knitting.kind == "warp")
-    except InputError as error:
-        raise InputError(f"speed: {error}.") from None
+    return drive.knitting.speed if speed is None else asked_speed(drive.knitting, speed)
 
 
 def outline(drive: Drivetrain, speed: float, plants: Sequence[Factors]) -> tuple[Parameters, Rig]:

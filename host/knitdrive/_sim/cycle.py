@@ -54,7 +54,7 @@ def run_stop(
     return measure_stop(rig.plant, speed, int(rig.s[signals.S_FAULTS]))
 
 
-def _knitting_speed(rig: Rig) -> float:
+def knitting_speed(rig: Rig) -> float:
     knitting = rig.machine._need(rig.machine.knitting, "[knitting]")
     omega = float(rig.plant.speeds[rig.machine._index(knitting.mass)])
     return max(omega / knitting.radians_per_metre, _CRAWL)
@@ -80,6 +80,6 @@ def run_cycle(
     rig.plant.check_work((ticks + STOP_TICKS + extra_stop_ticks(machine, speed)) * TICK)
     traces: list[Trace] | None = [] if trace else None
     start = run_start(rig, speed, ticks, traces)
-    reached = speed if break_at is None else _knitting_speed(rig)
+    reached = speed if break_at is None else knitting_speed(rig)
     stop = run_stop(rig, reached, until_rest=False, traces=traces)
     return Cycle(speed, start, stop, Trace._joined(traces) if traces else None)

@@ -6,7 +6,7 @@ from knitdrive._errors import InputError, LimitError, suggest
 from knitdrive._io.files import StrPath
 from knitdrive._machine.load import as_machine
 from knitdrive._machine.machine import Machine
-from knitdrive._machine.parts import parse_speed
+from knitdrive._machine.parts import asked_speed
 from knitdrive._planning import plan
 from knitdrive._planning.parameters import Parameters, load_parameters
 from knitdrive._sim.cycle import run_cycle
@@ -58,10 +58,7 @@ def choose_parameters(
     machine: Machine, parameters: Parameters | StrPath | None, speed: float | str | None
 ) -> Parameters:
     knitting = machine._need(machine.knitting, "[knitting]")
-    try:
-        wanted = None if speed is None else parse_speed(speed, knitting.kind == "warp")
-    except InputError as error:
-        raise InputError(f"speed: {error}.") from None
+    wanted = None if speed is None else asked_speed(knitting, speed)
     if parameters is None:
         return plan(machine, wanted)
     if not isinstance(parameters, Parameters):

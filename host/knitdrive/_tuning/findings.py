@@ -51,7 +51,7 @@ def verdict(sampler: Sampler, result: Verification) -> list[str]:
     if result.false_alarms:
         lines.append(
             f"In {result.false_alarms} of the stops that held their limits, the drive's cautious "
-            "estimate reported an overrun."
+            "estimate reported an overrun or a stall."
         )
     if not result.failures:
         return [*lines, f"Passed: all {result.samples} samples held their limits."]

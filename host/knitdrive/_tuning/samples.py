@@ -22,6 +22,8 @@ from knitdrive._sim.rig import Rig
 from knitdrive._sim.trace import Trace
 
 _CORNER_EVERY = 4
+# What the drive adds to a yarn break when in doubt. The simulator knows how the stop really went.
+_DOUBTS = frozenset({"stop overrun", "stall"})
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Outcome:
     case: Case
     used: float  # the larger share, of the deadline or of the yarn budget
     missed: tuple[str, ...]
-    false_alarm: bool  # the drive reported an overrun, and there was none
+    false_alarm: bool  # the drive doubted a stop that held its limits
 
 
 class Sampler:
@@ -97,6 +99,6 @@ class Sampler:
             missed.append("start time")
         if used > 1:
             missed.append("yarn budget" if stop.in_time else "deadline")
-        faults = dict.fromkeys(start.faults + stop.faults)
-        missed += [fault for fault in faults if fault != "stop overrun"]
-        return Outcome(case, used, tuple(missed), used <= 1 and "stop overrun" in faults)
+        faults = [*start.faults, *(each for each in stop.faults if each not in _DOUBTS)]
+        doubted = used <= 1 and not _DOUBTS.isdisjoint({*stop.faults} - {*start.faults})
+        return Outcome(case, used, (*missed, *dict.fromkeys(faults)), doubted)

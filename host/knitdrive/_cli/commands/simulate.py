@@ -11,6 +11,7 @@ from knitdrive._cli.options import (
     MachineName,
     ParamsFile,
     ReportFile,
+    Speed,
     quantity_option,
 )
 from knitdrive._cli.output import print_json, print_table, warn
@@ -20,10 +21,7 @@ from knitdrive._io.files import check_output
 def simulate(
     machine: MachineName,
     params: ParamsFile = None,
-    speed: Annotated[
-        str | None,
-        typer.Option(metavar="<m/s>", help="The set speed; in courses/s on a warp machine."),
-    ] = None,
+    speed: Speed = None,
     plant: Annotated[
         str | None,
         typer.Option(metavar="OTHER", help="Drive this machine with MACHINE's parameters."),
