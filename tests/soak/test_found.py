@@ -45,5 +45,11 @@ def test_a_break_while_an_experiment_swings_soft_links_is_within_budget(delay):
     assert after("ko2-springs", f"{script}; wait 1500").judge.tally["within budget"] == 1
 
 
+def test_springs_that_unwind_at_a_restart_are_no_reversed_encoder():
+    wound = f"set speed 10; {RUN} send quick-stop; encoder noisy 5; until rest 450; mend"
+    restart = "until rest 1500; send reset; until idle 100; press jog 900; wait 400"
+    assert "encoder loss" not in after("ko2-springs", f"{wound}; {restart}").summary
+
+
 def test_the_uptime_wraps():
     assert after("ko2", "age 1000; wait 3000").counters.wraps["uptime"] == 1
