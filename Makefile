@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-board lint bench soak
+.PHONY: install demo test test-board emulator lint bench soak
 
 install: .venv/installed
 
@@ -22,6 +22,10 @@ test: install
 test-board: install
 	$(BIN)/python tests/board/emulator/install.py
 	$(BIN)/pytest --numprocesses auto --dist worksteal tests/board
+
+emulator: install
+	$(BIN)/python tests/board/emulator/install.py
+	PYTHONPATH=tests $(BIN)/python -m board.serve
 
 .venv/installed-bench: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[bench]'

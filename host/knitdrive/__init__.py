@@ -12,14 +12,16 @@ from knitdrive._errors import DeviceError, InputError, KnitdriveError, LimitErro
 if TYPE_CHECKING:
     from knitdrive._device.capture import Capture, load_capture
     from knitdrive._device.drive import Drive
+    from knitdrive._device.status import Log, Status
     from knitdrive._machine.load import load_machine
     from knitdrive._machine.machine import Machine
     from knitdrive._planning import plan
     from knitdrive._planning.parameters import Parameters, load_parameters
     from knitdrive._sim.linear import natural_frequencies
-    from knitdrive._sim.results import Cycle
+    from knitdrive._sim.results import Cycle, Start, Stop
     from knitdrive._sim.simulate import simulate
-    from knitdrive._sim.step import step_response
+    from knitdrive._sim.step import StepResponse, step_response
+    from knitdrive._sim.trace import Trace
     from knitdrive._tuning.tune import tune
     from knitdrive._tuning.verify import Verification, verify
 
@@ -31,8 +33,14 @@ __all__ = [
     "InputError",
     "KnitdriveError",
     "LimitError",
+    "Log",
     "Machine",
     "Parameters",
+    "Start",
+    "Status",
+    "StepResponse",
+    "Stop",
+    "Trace",
     "Verification",
     "load_capture",
     "load_machine",
@@ -48,14 +56,16 @@ __all__ = [
 _MODULES = {
     "_device.capture": ("Capture", "load_capture"),
     "_device.drive": ("Drive",),
+    "_device.status": ("Log", "Status"),
     "_machine.load": ("load_machine",),
     "_machine.machine": ("Machine",),
     "_planning": ("plan",),
     "_planning.parameters": ("Parameters", "load_parameters"),
     "_sim.linear": ("natural_frequencies",),
-    "_sim.results": ("Cycle",),
+    "_sim.results": ("Cycle", "Start", "Stop"),
     "_sim.simulate": ("simulate",),
-    "_sim.step": ("step_response",),
+    "_sim.step": ("StepResponse", "step_response"),
+    "_sim.trace": ("Trace",),
     "_tuning.tune": ("tune",),
     "_tuning.verify": ("Verification", "verify"),
 }

@@ -73,8 +73,8 @@ def drive_faults(k: ptr32, s: ptr32) -> int:
             return F_STALL
     else:
         s[S_BLIND] = 0
-    if speed < -ONE // 8 and s[S_DRIVE] > 0:
-        return F_ENCODER  # wired backward
+    if speed < -ONE // 8 and s[S_DRIVE] > k[K_FRICTION]:
+        return F_ENCODER  # wired backward: links that unwind cannot beat this torque
     if state >= POSITIONING:
         return F_OVERRUN if s[S_ELAPSED] > k[K_STOP_TICKS] else 0
 

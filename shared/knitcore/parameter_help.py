@@ -66,7 +66,7 @@ HELP = {
     "brake_feedback": "Bandwidth with which the brake catches a machine ahead of its plan.",
     "brake_deadband": "Lead, as a share of max_speed, that the feedback ignores.",
     "still_time": "The machine is at rest once the encoder has stood this long.",
-    "start_room": "Share of the scheduled room to aim for if the machine is accelerating.",
+    "start_room": "Share of the scheduled room to aim for outside steady running.",
     "overspeed": "Excess over max_speed that is a fault.",
     "encoder_jump": "Change of speed in a tick, over max_speed, that means a failed encoder.",
     "stall_time": "Running this long below 80 % of the reference is a stall, or clutch slip.",

@@ -18,8 +18,7 @@ MAX_SLOT_BYTES = const(4096)
 # number, session, seconds since power-up, F_ bits, speed in 0.001, milliseconds, yarn in µm
 ENTRY = ">IHIHIHI"
 ENTRY_BYTES = const(22)
-LOG_ENTRIES = const(32)
-LOG_BYTES = const(704)
+LOG_BYTES = const(704)  # 32 entries
 ERROR_BYTES = const(64)
 # session, fingerprint of the set that the gain was learned on, the gain; then two logs and a text
 _JOURNAL = ">HII"

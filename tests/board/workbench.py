@@ -46,6 +46,16 @@ d.Service.poll = lambda service, now: (gc.collect(), poll(service, now))
 """
 
 
+def switch_levels(pins, inputs, time):
+    """The changes that give these IN_ bits or, for None, cut the wires."""
+    changes = []
+    for name, bit in SWITCHES.items():
+        wire = getattr(pins.inputs, name)
+        level = None if inputs is None else bool(inputs & bit) == (wire.active == "high")
+        changes.append((time, wire.pin, level))
+    return changes
+
+
 def flash_command(pico, *arguments):
     return [sys.executable, "-m", "knitdrive", "flash", "--port", pico.urls["usb"], *arguments]
 
@@ -232,13 +242,7 @@ class Board(Pico):
         return commands
 
     def _switch_changes(self, time):
-        changes = []
-        for name, bit in SWITCHES.items():
-            wire = getattr(self.pins.inputs, name)
-            cut = self.inputs is None
-            level = None if cut else bool(self.inputs & bit) == (wire.active == "high")
-            changes.append((time, wire.pin, level))
-        return changes
+        return switch_levels(self.pins, self.inputs, time)
 
     def _encoder_levels(self, time):
         a, b = QUADRATURE[self.count % 4]

@@ -139,6 +139,30 @@ def test_units_as_datasheets_give_them(text, unit, value):
     assert to_unit(text, unit) == approx(value, rel=1e-6)
 
 
+def ko2_with(tmp_path, old, new):
+    assert old in KO2
+    (tmp_path / "m.toml").write_text(KO2.replace(old, new), encoding="utf-8")
+    return load_machine(tmp_path / "m.toml")
+
+
+@pytest.mark.parametrize("text", ["950 rpm", "46.7 rpm", "66 m/min"])
+def test_a_speed_in_rpm_is_the_motor_s_or_the_cylinder_s(text, tmp_path):
+    machine = ko2_with(tmp_path, "speed = 1.1 ", f'speed = "{text}" ')
+    assert machine.knitting.speed == approx(1.1, abs=0.001)
+
+
+def test_a_speed_in_rpm_that_is_neither_is_refused_with_both(cli):
+    run = cli("design", "braking", "ko2", "--speed", "171 rpm")
+    assert run.status == 2 and "4.03 m/s if it is the cylinder's, and 0.198 m/s" in run.err
+
+
+def test_ratios_encoders_and_motors_as_datasheets_give_them(tmp_path):
+    assert ko2_with(tmp_path, "ratio = 20.349", 'ratio = "61:3"').knitting.ratio == 61 / 3
+    assert ko2_with(tmp_path, "counts = 4096", 'counts = "500 ppr"').encoder.counts == 2000
+    with pytest.raises(InputError, match="is a power"):
+        ko2_with(tmp_path, "max_torque = 48.6", 'max_torque = "5.5 kW"')
+
+
 def test_hertz_are_not_taken_for_radians_per_second():
     with pytest.raises(InputError, match="wrong unit"):
         to_unit("50 Hz", "rad/s")

@@ -45,7 +45,7 @@ VARIANTS = {
 
 
 def machine(name, **changes):
-    """A bundled machine or a variant. A table is replaced, or merged if it has a `merge` key."""
+    """A bundled machine or a variant. A table is replaced, or updated from its `merge`."""
     base, edits = VARIANTS.get(name, (name, {}))
     tables = tomllib.loads((BUNDLED / f"{base}.toml").read_text(encoding="utf-8"))
     for key, edit in [*edits.items(), *changes.items()]:

@@ -60,6 +60,10 @@ def _parse(text: str, unit: str) -> float:
     number, given = float(match[1]), match[2]
     if given in ("", unit):
         return number
+    if not unit and (ratio := re.fullmatch(r": *(\d+\.?\d*)", given)) and float(ratio[1]):
+        return number / float(ratio[1])
+    if unit == "N m" and given in ("W", "kW", "hp", "Вт", "кВт"):
+        raise InputError(f'"{text}" is a power. The torque in N m is 9550 × kW / rpm')
     if factor := _COMMON.get((given, unit)):
         return float(f"{number * factor:.15g}")
     source, target = _root_units(given), _root_units(unit)

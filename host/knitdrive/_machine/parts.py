@@ -1,10 +1,21 @@
 """The tables of a machine file. Values are in SI units, reduced to the motor shaft."""
 
 import math
+import re
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from knitdrive._errors import InputError
 from knitdrive._io.toml import Name, Table, quantity
@@ -12,6 +23,7 @@ from knitdrive._io.units import to_unit
 
 RPM = math.tau / 60
 _INCH = 0.0254
+_USUAL_RIM = (0.2, 4.0)  # m/s
 
 Torque = Annotated[float, quantity("N m", 0, 1e5)]
 RatedTorque = Annotated[float, quantity("N m", 1e-3, 1e5)]
@@ -106,9 +118,9 @@ class Knitting(Table):
 
     kind: Literal["circular", "warp"] = "circular"
     mass: Name
-    speed: float
     ratio: Ratio
     cylinder_diameter: Length | None = None
+    speed: float  # after what it takes to convert one in rpm
     gauge: Annotated[float, quantity("", 0.5, 200)] | None = None
     loop_length: Length
     yarn_reserve: Length | None = None
@@ -117,15 +129,10 @@ class Knitting(Table):
     stop_time: Annotated[float, quantity("s", 0.01, 20)] | None = None
     stop_angle: Angle | None = None
 
-    @model_validator(mode="before")
+    @field_validator("speed", mode="before")
     @classmethod
-    def _convert_speed(cls, data: object) -> object:
-        if isinstance(data, dict) and "speed" in data:
-            try:
-                return {**data, "speed": parse_speed(data["speed"], data.get("kind") == "warp")}
-            except ValueError as error:
-                raise ValueError(f"speed: {error}") from None
-        return data
+    def _convert_speed(cls, value: object, info: ValidationInfo) -> float:
+        return _parse_speed(value, info.data)
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -186,20 +193,42 @@ class Knitting(Table):
         return 2 * self.yarn_budget(speed) / self.yarn_speed(speed)
 
 
-def parse_speed(value: object, warp: bool) -> float:
-    """A knitting speed. A warp machine's may be written in rpm of the main shaft."""
-    speed = to_unit(value, "rps" if warp else "m/s")
+def _parse_speed(value: object, knitting: Mapping[str, Any]) -> float:
+    """A warp machine's speed may be written in rpm of the main shaft."""
+    warp = knitting.get("kind") == "warp"
+    try:
+        speed = to_unit(value, "rps" if warp else "m/s")
+    except InputError as error:
+        if warp or not (knitting.get("cylinder_diameter") and knitting.get("ratio")):
+            raise
+        try:
+            turns = to_unit(value, "rps")
+        except InputError:
+            raise error from None
+        speed = _rim_speed(turns * math.pi * knitting["cylinder_diameter"], knitting["ratio"])
     if not 0.01 <= speed <= 50:
         raise InputError(f"must be from 0.01 to 50 {'courses/s' if warp else 'm/s'}, not {speed:g}")
     return speed
 
 
-def asked_speed(knitting: Knitting, value: float | str) -> float:
+def _rim_speed(if_cylinder: float, ratio: float) -> float:
+    """Datasheets give the cylinder's rpm or the motor's. Mostly only one can be meant."""
+    if_motor = if_cylinder / ratio
+    usual = {speed for speed in (if_cylinder, if_motor) if _USUAL_RIM[0] <= speed <= _USUAL_RIM[1]}
+    if len(usual) != 1:
+        raise InputError(
+            f"that is {if_cylinder:.3g} m/s if it is the cylinder's, and {if_motor:.3g} m/s if it "
+            "is the motor's. Give the speed in m/s"
+        )
+    return round(usual.pop(), 3)
+
+
+def asked_speed(knitting: Knitting, value: float | str, place: str = "speed") -> float:
     """A speed given as a flag or an argument."""
     try:
-        return parse_speed(value, knitting.kind == "warp")
+        return _parse_speed(value, dict(knitting))
     except InputError as error:
-        raise InputError(f"speed: {error}.") from None
+        raise InputError(f"{place}: {error}.") from None
 
 
 class Motor(Table):
@@ -287,9 +316,14 @@ class Load(Table):
         return self
 
 
+def _quadrature(value: object) -> object:
+    lines = isinstance(value, str) and re.fullmatch(r"(?i)(\d{1,7}) *(ppr|lines)", value.strip())
+    return 4 * int(lines[1]) if lines else value
+
+
 class Encoder(Table):
     mass: Name
-    counts: Annotated[StrictInt, Field(ge=4, le=1 << 20)]
+    counts: Annotated[StrictInt, Field(ge=4, le=1 << 20), BeforeValidator(_quadrature)]
 
 
 class Limits(Table):

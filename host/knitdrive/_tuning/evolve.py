@@ -13,8 +13,8 @@ from knitdrive._sim.layout import Floats
 
 POPULATION = 48
 PENALTY = 20.0  # per share by which a limit is exceeded
-# The first keep several valleys alive; the last go down the best.
-_ROUNDS = ("rand1bin", "rand1bin", "currenttobest1bin", "currenttobest1bin", "currenttobest1bin")
+_ROUNDS, _WIDE_ROUNDS = 7, 2  # the first keep several valleys alive; the rest go down the best
+_SHAKE = 0.02  # of each range
 
 
 class Objective(Protocol):
@@ -51,7 +51,7 @@ def evolve(
     random = np.random.default_rng(seed)
     points = low + (high - low) * qmc.LatinHypercube(len(low), rng=random).random(POPULATION)
     points[: len(guesses)] = np.clip(guesses, low, high)
-    length, done = max(generations // len(_ROUNDS), 1), 0
+    length, done = max(generations // _ROUNDS, 1), 0
 
     # A trial counts only if it beats its parent, and most are seen not to after one plant.
     ceilings = np.empty(POPULATION)
@@ -65,16 +65,16 @@ def evolve(
         batches = np.array_split(rows, effective_n_jobs(parallel.n_jobs))
         costs = parallel(delayed(_costs)(objective, batch) for batch in batches)
         done += 1
-        progress(done / ((length + 1) * len(_ROUNDS)))
+        progress(done / ((length + 1) * _ROUNDS))
         return [cost for batch in costs for cost in batch]
 
-    for number, strategy in enumerate(_ROUNDS):
+    for number in range(_ROUNDS):
         objective = against(best) if number else objective
         ceilings[:] = math.inf
         result: OptimizeResult = differential_evolution(
             objective,
             Bounds(low, high),
-            strategy=strategy,
+            strategy="rand1bin" if number < _WIDE_ROUNDS else "currenttobest1bin",
             maxiter=length,
             tol=1e-4,
             mutation=(0.4, 0.9),
@@ -87,4 +87,7 @@ def evolve(
             workers=evaluate,
         )
         best, points = np.asarray(result.x), result.population
+        # A population that has closed in on one point could not get round a new plant.
+        shaken = points[POPULATION // 2 :]
+        shaken[:] = np.clip(random.normal(shaken, _SHAKE * (high - low)), low, high)
     return best

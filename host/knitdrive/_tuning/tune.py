@@ -18,7 +18,7 @@ from knitdrive._tuning.stop import tune_stop
 
 # Work is counted in integration steps times masses, not in seconds, so that results repeat.
 _WORK = 1.2e8
-_START_GENERATIONS, _STOP_GENERATIONS = 48, 170
+_START_GENERATIONS, _STOP_GENERATIONS = 42, 175
 
 
 def tune(

@@ -62,13 +62,10 @@ def braking(
 
 
 def _speed(machine: "Machine", flag: str, text: str | None) -> float | None:
-    from knitdrive._machine.parts import parse_speed
+    from knitdrive._machine.parts import asked_speed
 
-    warp = machine._need(machine.knitting, "[knitting]").kind == "warp"
-    try:
-        return None if text is None else parse_speed(text, warp)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}.") from None
+    knitting = machine._need(machine.knitting, "[knitting]")
+    return None if text is None else asked_speed(knitting, text, flag)
 
 
 def _fill(
