@@ -208,7 +208,9 @@ class Judge:
         if not braking:
             return
         if self._slips:
-            driving = bool(out[S_CLUTCH1] | out[S_CLUTCH2])
+            # An experiment may brake the motor too, once that is switched off.
+            dead = out[signals.S_STATE] == signals.PROBING and not out[S_CONTACTOR]
+            driving = bool(out[S_CLUTCH1] | out[S_CLUTCH2]) and not dead
         else:
             driving = bool(out[S_CONTACTOR]) if self._mains else out[S_MOTOR] > 0
         if driving:

@@ -43,7 +43,7 @@ def test_the_brake_that_a_refusal_names_is_enough():
         ("ko2", {"motor": {"merge": {"max_torque": 20}}}, None, "cannot overcome 22.1 N m"),
         ("ko2-clutch", {"clutch": {"merge": {"windings": [9, 9]}}}, None, "the clutch cannot"),
         ("ko2-clutch", {}, 0.8, "Only an inverter can set the speed"),
-        ("ko2", {"brake": {"merge": {"delay": 0.1}}}, None, "No brake torque would do"),
+        ("ko2", {"brake": {"merge": {"delay": 0.1}}}, None, "Not even 50 times its torque"),
     ],
 )
 def test_what_cannot_work_is_explained(name, changes, speed, words):

@@ -2,8 +2,11 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+
+_LOG_EVERY = 15  # seconds between lines of progress, where there is no terminal for a bar
 
 
 def print_json(result: Mapping[str, object]) -> None:
@@ -37,9 +40,17 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bar:
+    console, said = Console(stderr=True), time.monotonic()
+
+    def log(share: float) -> None:
+        nonlocal said
+        if time.monotonic() - said > _LOG_EVERY:
+            said = time.monotonic()
+            warn(f"{description}: {share:.0%}")
+
+    if not console.is_terminal:
+        yield log
+        return
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=1.0)
         yield lambda share: bar.update(task, completed=share)

@@ -64,7 +64,10 @@ def quantity(unit: str, low: float, high: float) -> BeforeValidator:
         number = to_unit(value, unit)
         if not low <= number <= high:
             span = f"{low:g} to {high:g} {unit}".rstrip()
-            raise ValueError(f"must be from {span}, not {number:g}")
+            hint = ""
+            if unit in ("m", "s") and number > high and not isinstance(value, str):
+                hint = f'. For another unit, write it as in "{number:g} m{unit}"'
+            raise ValueError(f"must be from {span}, not {number:g}{hint}")
         return number
 
     return BeforeValidator(convert)

@@ -119,11 +119,11 @@ class Knitting(Table):
     kind: Literal["circular", "warp"] = "circular"
     mass: Name
     ratio: Ratio
-    cylinder_diameter: Length | None = None
+    cylinder_diameter: Annotated[float, quantity("m", 0.005, 3)] | None = None
     speed: float  # after what it takes to convert one in rpm
     gauge: Annotated[float, quantity("", 0.5, 200)] | None = None
-    loop_length: Length
-    yarn_reserve: Length | None = None
+    loop_length: Annotated[float, quantity("m", 1e-4, 0.1)]
+    yarn_reserve: Annotated[float, quantity("m", 0.005, 10)] | None = None
     tie_factor: Annotated[float, quantity("", 1, 100)] | None = None
     stop_courses: Annotated[float, quantity("", 0.1, 1e4)] | None = None
     stop_time: Annotated[float, quantity("s", 0.01, 20)] | None = None

@@ -95,7 +95,10 @@ def _too_fast(drive: Drivetrain, speed: float, top: float, plants: Sequence[Fact
         text += f" The highest speed that it can protect is {top:g} {unit}."
     torque = protection.brake_needed(drive, speed, plants)
     if torque is None:
-        return text + " No brake torque would do: its delay, or the links' twist, takes too long."
+        return (
+            f"{text} Not even 50 times its torque would do. Its delay or the links' twist takes "
+            "too long, or an inertia has not been reduced to the motor shaft (divided by ratio²)."
+        )
     return text + f" That speed needs a brake of about {1.03 * torque:.3g} N m."
 
 

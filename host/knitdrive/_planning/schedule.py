@@ -110,14 +110,18 @@ class _Schedule:
 
 
 def fit_schedule(
-    drive: Drivetrain, parameters: Parameters, rigs: Sequence[Rig], room: float = MOST_ROOM
+    drive: Drivetrain,
+    parameters: Parameters,
+    rigs: Sequence[Rig],
+    room: float = MOST_ROOM,
+    between: int = 1,
 ) -> Parameters:
     """The gentlest schedule under which every rig stops in time, at any speed or moment.
 
-    `room` is the most to allow at the set speed.
+    `room` is the most to allow at the set speed; `between`, the speeds to try between two points.
     """
     schedule = _Schedule(parameters, room)
-    steady, starting = _breaks(drive, parameters, rigs, schedule.points)
+    steady, starting = _breaks(drive, parameters, rigs, schedule.points, between)
     if drive.mode != "inverter":
         # Only a start passes through lower speeds, and nothing has run at higher ones.
         steady += [each for each in starting if each.seen < 0.93 * schedule.speed]
@@ -134,14 +138,15 @@ def fit_schedule(
 
 
 def _breaks(
-    drive: Drivetrain, parameters: Parameters, rigs: Sequence[Rig], points: Floats
+    drive: Drivetrain, parameters: Parameters, rigs: Sequence[Rig], points: Floats, between: int
 ) -> tuple[list[Break], list[Break]]:
     """In steady running, and while starting."""
     top, speed = parameters["max_speed"], parameters["speed"]
     # Where coasting ends, the least room is left to feedback.
     coasting = [min(each * drive.coasting_speed / top, 1) for each in (0.88, 0.92, 0.96)]
-    between = [(a + b) / 2 for a, b in pairwise([0, *points]) if b > 1.02 * a]
-    shares = sorted({round(each, 3) for each in (*points, *between, *coasting)})
+    gaps = [(a, b) for a, b in pairwise([0, *points]) if b > 1.02 * a]
+    inner = [float(each) for a, b in gaps for each in np.linspace(a, b, between + 2)[1:-1]]
+    shares = sorted({round(each, 3) for each in (*points, *inner, *coasting)})
     others, starts = [], [parameters]
     if drive.mode == "inverter":
         speeds = {max(round(share * top, 3), 0.01) for share in shares}

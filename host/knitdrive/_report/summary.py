@@ -3,6 +3,7 @@
 import math
 
 from knitdrive._machine.machine import Machine
+from knitdrive._machine.parts import RPM
 from knitdrive._sim.results import Cycle
 
 
@@ -11,8 +12,10 @@ def header(plain: Cycle | None) -> tuple[str, ...]:
 
 
 def headline(machine: Machine, cycle: Cycle) -> str:
-    unit = machine._need(machine.knitting, "[knitting]").speed_unit
-    return f"{machine.title}, at {cycle.speed:g} {unit}"
+    """With the motor's speed, which shows up a wrong diameter or ratio."""
+    knitting = machine._need(machine.knitting, "[knitting]")
+    rpm = knitting.shaft_speed(cycle.speed) / RPM
+    return f"{machine.title}, at {cycle.speed:g} {knitting.speed_unit} (motor: {rpm:.0f} rpm)"
 
 
 def verdict(cycle: Cycle) -> str:

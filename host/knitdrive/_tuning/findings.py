@@ -32,6 +32,15 @@ def tables(sampler: Sampler, result: Verification) -> Iterator[Table]:
             for each in result.worst
         ],
     )
+    if result.stop_peak:
+        yield (
+            "The highest loads of any sample. Size parts by these.",
+            ("link", "start, N m", "stop, N m"),
+            [
+                [link, f"{result.start_peak[link]:.1f}", f"{peak:.1f}"]
+                for link, peak in result.stop_peak.items()
+            ],
+        )
     if result.sensitivity:
         yield (
             "What each tolerance costs a stop. Knowing the first better gains the most.",

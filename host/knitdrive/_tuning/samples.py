@@ -44,6 +44,8 @@ class Outcome:
     case: Case
     used: float  # the larger share, of the deadline or of the yarn budget
     missed: tuple[str, ...]
+    start_peak: dict[str, float]  # N m, by link
+    stop_peak: dict[str, float]
     false_alarm: bool  # the drive doubted a stop that held its limits
 
 
@@ -101,4 +103,5 @@ class Sampler:
             missed.append("yarn budget" if stop.in_time else "deadline")
         faults = [*start.faults, *(each for each in stop.faults if each not in _DOUBTS)]
         doubted = used <= 1 and not _DOUBTS.isdisjoint({*stop.faults} - {*start.faults})
-        return Outcome(case, used, (*missed, *dict.fromkeys(faults)), doubted)
+        missed += dict.fromkeys(faults)
+        return Outcome(case, used, tuple(missed), start.peak, stop.peak, doubted)

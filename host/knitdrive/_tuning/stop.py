@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from knitdrive._planning.breaks import WITHIN, Break, running_breaks
 from knitdrive._planning.drivetrain import Drivetrain
 from knitdrive._planning.facts import clipped
@@ -17,8 +19,9 @@ from knitdrive._sim.loop import Ints
 from knitdrive._sim.rig import Rig
 from knitdrive._tuning.evolve import PENALTY, Search
 
-_HARDEST = 7  # breaks to try each stop on; the schedule is then fitted to all of them
+_HARDEST = 8  # breaks to try each stop on; the schedule is then fitted to all of them
 _RECOIL_WEIGHT = 2.0
+_SPREAD = 1.5  # the loads of a corner may be this many times those of the file's plant for free
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,15 @@ class _Objective:
     def __call__(self, x: Floats, ceiling: float = math.inf) -> float:
         k = self.coefficients(x)
         used, stop = self.breaks[0].stop(k)
-        load = harshness(stop, self.rigid, _RECOIL_WEIGHT)
+        cost = load = harshness(stop, self.rigid, _RECOIL_WEIGHT)
+        usual, worst = harshness(stop, self.rigid, 0), 0.0
         for each in self.breaks[1:]:
-            if load + PENALTY * max(used - WITHIN, 0) > ceiling:
+            if cost + PENALTY * max(used - WITHIN, 0) > ceiling:
                 break
-            used = max(used, each.stop(k)[0])
-        return load + PENALTY * max(used - WITHIN, 0)
+            share, stop = each.stop(k)
+            used, worst = max(used, share), max(worst, harshness(stop, self.rigid, 0))
+            cost = load + max(worst - _SPREAD * usual, 0) / 2
+        return cost + PENALTY * max(used - WITHIN, 0)
 
 
 def _ranges(drive: Drivetrain, planned: Parameters) -> dict[str, tuple[float, float]]:
@@ -59,8 +65,17 @@ def _ranges(drive: Drivetrain, planned: Parameters) -> dict[str, tuple[float, fl
         "ease_from": (0.0, 70.0),
         "ease_to": (0.0, 100.0),
         "hold_level": (0.0, 100.0),
-        "brake_feedback": (0.5 * planned["brake_feedback"], 3 * planned["brake_feedback"]),
+        "brake_feedback": (0.5 * planned["brake_feedback"], 2.5 * planned["brake_feedback"]),
     }
+
+
+def _hardest(breaks: Sequence[Break], k: Ints, rigid: Torques) -> list[Break]:
+    """The harshest, the slowest, the furthest and the nearest to a limit. They are seldom one."""
+    scores = [
+        (harshness(stop, rigid, 0), stop.time / stop.deadline, stop.yarn / stop.yarn_budget, used)
+        for used, stop in (each.stop(k) for each in breaks)
+    ]
+    return [breaks[index] for index in np.argmax(scores, axis=0)]
 
 
 def tune_stop(
@@ -91,12 +106,7 @@ def tune_stop(
         hardest: list[Break] = []
 
         def against(x: Floats) -> _Objective:
-            k = objective.coefficients(x)
-            tried = [(each, *each.stop(k)) for each in breaks[1:]]
-            # The plant that takes longest is seldom the one that knits most.
-            slowest = max(tried, key=lambda each: each[2].time / each[2].deadline)[0]
-            furthest = max(tried, key=lambda each: each[2].yarn / each[2].yarn_budget)[0]
-            for each in (slowest, furthest, max(tried, key=lambda each: each[1])[0]):
+            for each in _hardest(breaks[1:], objective.coefficients(x), objective.rigid):
                 hardest[:] = [each, *(one for one in hardest if one is not each)][:_HARDEST]
             return replace(objective, breaks=[breaks[0], *hardest])
 
@@ -111,5 +121,6 @@ def tune_stop(
         most = MOST_ROOM
     room = most_room(breaks, parameters._coefficients(), most=most) or LEAST_ROOM
     k = with_room(parameters._coefficients(), room)
-    worst = sorted(corners, key=lambda corner: -corner[1].stop(k)[0])[:2]
-    return fit_schedule(drive, parameters, [*rigs, *(rig for rig, _ in worst)], room)
+    worst = _hardest(breaks, k, rigid_stop(drive, speed))
+    rigs = rigs + [rig for rig, each in corners if any(each is one for one in worst)]
+    return fit_schedule(drive, parameters, rigs, room, between=3)

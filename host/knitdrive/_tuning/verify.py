@@ -32,6 +32,8 @@ class Verification:
     missed: dict[str, int]  # how many, by what they missed
     false_alarms: int  # stops within their limits that the drive reported as overruns
     safe_speed: float  # the highest set speed that the worst plants stop from; 0 if none
+    start_peak: dict[str, float]  # N m by link, the highest of any sample
+    stop_peak: dict[str, float]
     worst: tuple[Outcome, ...]  # failures first, then the nearest to a limit
     sensitivity: dict[str, float]  # the share of a stop's limits that each tolerance costs
 
@@ -43,10 +45,17 @@ class _Tally:
     counts: Counter[str] = field(default_factory=Counter)
     missed: Counter[str] = field(default_factory=Counter)
     worst: list[Outcome] = field(default_factory=list)
+    start_peak: dict[str, float] = field(default_factory=dict)
+    stop_peak: dict[str, float] = field(default_factory=dict)
 
     def add(self, other: "_Tally") -> None:
         self.counts += other.counts
         self.missed += other.missed
+        for mine, theirs in (
+            (self.start_peak, other.start_peak),
+            (self.stop_peak, other.stop_peak),
+        ):
+            mine.update({link: max(peak, mine.get(link, 0)) for link, peak in theirs.items()})
         ranked = sorted(
             self.worst + other.worst,
             key=lambda o: (o.used <= 1, not o.missed, -o.used, o.case.number),
@@ -59,7 +68,7 @@ def _run_batch(sampler: Sampler, numbers: range) -> _Tally:
     for number in numbers:
         one = sampler.run(sampler.case(number))
         counts = Counter(samples=1, failures=int(bool(one.missed)), alarms=int(one.false_alarm))
-        tally.add(_Tally(counts, Counter(one.missed), [one]))
+        tally.add(_Tally(counts, Counter(one.missed), [one], one.start_peak, one.stop_peak))
     return tally
 
 
@@ -111,6 +120,8 @@ def study(
         missed=dict(tally.missed.most_common()),
         false_alarms=tally.counts["alarms"],
         safe_speed=_safe_speed(sampler, tally.worst),
+        start_peak=tally.start_peak,
+        stop_peak=tally.stop_peak,
         worst=tuple(tally.worst),
         sensitivity=_sensitivity(sampler),
     )

@@ -15,7 +15,6 @@ from knitdrive._cli.options import (
     Json,
     MachineName,
     ParamsFile,
-    ReportFile,
     Seed,
     Speed,
 )
@@ -45,7 +44,9 @@ def verify(
         int | None, typer.Option(min=0, metavar="N", help="Show only sample N of this seed.")
     ] = None,
     trace: Annotated[Path | None, typer.Option(help="With --replay: every tick, as CSV.")] = None,
-    report: ReportFile = None,
+    report: Annotated[
+        Path | None, typer.Option(help="With --replay or --port: an offline HTML page.")
+    ] = None,
     as_json: Json = False,
     port: Annotated[
         str | None,
@@ -135,14 +136,18 @@ def _replay(
     assert cycle.trace is not None
     if trace:
         write_trace(trace, cycle.trace)
+    title = f"Sample {number}: {findings.describe_case(case)}"
     if report:
-        write_report(report, machine, cycle)
+        write_report(
+            report, machine.model_copy(update={"name": f"{machine.title}. {title}"}), cycle
+        )
     if as_json:
         print_json(cycle._json() | findings.outcome_json(outcome))
     else:
-        title = f"Sample {number}: {findings.describe_case(case)}"
         print_table(summary.header(None), summary.figure_rows(machine, cycle), title)
         print(f"Missed: {', '.join(outcome.missed)}." if outcome.missed else "Within limits.")
+        for written in filter(None, (trace, report)):
+            print(f"Wrote {written}")
     return int(bool(outcome.missed))
 
 
