@@ -1,6 +1,6 @@
 """`make emulator`: a blank emulated Pico for real clients, with its three contacts closed."""
 
-import threading
+import time
 
 from board.emulator.pico import MS, Pico, blank_flash
 from board.workbench import switch_levels
@@ -14,4 +14,7 @@ if __name__ == "__main__":
         pico.call("free", on=True)
         print(f"USB is {pico.urls['usb']} and RS-485 is {pico.urls['rs485']}. Ctrl-C ends it.")
         print(f"Next: knitdrive flash --port {pico.urls['usb']}", flush=True)
-        threading.Event().wait()
+        while True:
+            time.sleep(5)
+            pico.call("addresses")  # any call drains the log of ticks
+            pico.log.clear()

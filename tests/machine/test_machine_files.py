@@ -163,6 +163,11 @@ def test_ratios_encoders_and_motors_as_datasheets_give_them(tmp_path):
         ko2_with(tmp_path, "max_torque = 48.6", 'max_torque = "5.5 kW"')
 
 
+def test_a_bare_diameter_in_inches_or_millimetres_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r'cylinder_diameter: .* as in "30 mm"'):
+        ko2_with(tmp_path, "cylinder_diameter = 0.450", "cylinder_diameter = 30")
+
+
 def test_hertz_are_not_taken_for_radians_per_second():
     with pytest.raises(InputError, match="wrong unit"):
         to_unit("50 Hz", "rad/s")

@@ -21,6 +21,8 @@ def careless(tmp_path):
 def test_planned_parameters_pass(name):
     result = knitdrive.verify(name, planned(name), samples=200, seed=3)
     assert (result.samples, result.failures) == (200, 0)
+    nominal = knitdrive.simulate(name, planned(name)).stop.peak
+    assert all(peak < result.stop_peak[link] < 2 * peak for link, peak in nominal.items())
     assert planned(name)["speed"] <= result.safe_speed <= planned(name)["max_speed"]
 
 

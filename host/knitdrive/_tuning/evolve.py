@@ -1,7 +1,9 @@
 """Seeded differential evolution whose result does not depend on the number of processes."""
 
 import math
+import pickle
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -28,7 +30,12 @@ class Objective(Protocol):
 Search = Callable[[Callable[[Floats], Objective], Sequence[Sequence[float]]], Floats]
 
 
-def _costs(objective: Objective, rows: Floats) -> list[float]:
+_unpickle = lru_cache(maxsize=1)(pickle.loads)
+
+
+def _costs(pickled: bytes, rows: Floats) -> list[float]:
+    """The objective is pickled once a round: doing so each generation would be slow."""
+    objective: Objective = _unpickle(pickled)
     return [objective(row[:-1], row[-1]) for row in rows]
 
 
@@ -63,14 +70,14 @@ def evolve(
         nonlocal done
         rows = np.column_stack([list(trials), ceilings])
         batches = np.array_split(rows, effective_n_jobs(parallel.n_jobs))
-        costs = parallel(delayed(_costs)(objective, batch) for batch in batches)
+        costs = parallel(delayed(_costs)(pickled, batch) for batch in batches)
         done += 1
         progress(done / ((length + 1) * _ROUNDS))
         return [cost for batch in costs for cost in batch]
 
     for number in range(_ROUNDS):
         objective = against(best) if number else objective
-        ceilings[:] = math.inf
+        pickled, ceilings[:] = pickle.dumps(objective), math.inf
         result: OptimizeResult = differential_evolution(
             objective,
             Bounds(low, high),

@@ -12,12 +12,14 @@ from knitdrive._machine.machine import Machine
 from knitdrive._planning import planner
 from knitdrive._planning.drivetrain import TICK, Drivetrain
 from knitdrive._planning.parameters import Parameters
+from knitdrive._planning.ripple import has_ripple
 from knitdrive._tuning.evolve import POPULATION, Search, evolve
 from knitdrive._tuning.start import tune_start
 from knitdrive._tuning.stop import tune_stop
 
 # Work is counted in integration steps times masses, not in seconds, so that results repeat.
 _WORK = 1.2e8
+_RIPPLE_COST = 8  # linkages slow each step, and their tables each change of parameters
 _START_GENERATIONS, _STOP_GENERATIONS = 42, 175
 
 
@@ -46,6 +48,7 @@ def tune(
             """Of trials that simulate `seconds`, filling the progress from `first` to `last`."""
             steps = max(max(drive.running.frequencies, default=0) * TICK / 0.25, 1)
             work = POPULATION * seconds / TICK * steps * len(drive.machine.masses)
+            work *= _RIPPLE_COST if has_ripple(drive) else 1
             return partial(
                 evolve,
                 generations=int(min(max(_WORK / work, 4), most)),
