@@ -109,7 +109,7 @@ def test_a_weaker_plant_misses_its_budget_and_the_figures_are_still_printed(cli,
 
 def test_a_slow_machine_is_watched_until_it_stops(cli, save):
     tables = bundled("ko2")
-    tables["knitting"]["yarn_reserve"] = 20.0
+    tables["knitting"]["yarn_reserve"] = 10.0
     tables["mass"][1]["friction"], tables["mass"][2]["friction"] = 1, 4
     run = cli("simulate", save(tables), "--json")
     assert 1 < run.json["stop_time"] <= run.json["deadline"]

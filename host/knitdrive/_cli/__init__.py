@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from knitdrive._cli import commands
+from knitdrive._cli import commands, options
 from knitdrive._errors import KnitdriveError
 
 
@@ -41,6 +41,8 @@ def build_app() -> typer.Typer:
     )
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    panels = (options.SIMULATE, options.TUNE, options.DRIVE, options.DESIGN)
+    app.registered_commands.sort(key=lambda command: panels.index(str(command.rich_help_panel)))
     return app
 
 

@@ -34,7 +34,10 @@ def tune(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Optimise the controller in the simulator, and write a parameter file."""
+    """Optimise the controller in the simulator, and write a parameter file.
+
+    To choose limits.start_time first, plot it against peak load with `knitdrive trade-off`.
+    """
     from knitdrive._machine.load import load_machine
 
     check_output(output, machine)
