@@ -130,7 +130,9 @@ def test_a_hung_chip_is_reset_within_100_ms_and_keeps_its_parameters(moving):
     board = moving(CHIP_HANGS)
     board.provoke()
     assert board.await_reset() - board.log["ticks"][-1][0] < 101 * MS
-    assert_back_at_rest(board, "watchdog reset")
+    # Nothing braked meanwhile, so the drive finds the machine turning, and stops it.
+    assert_back_at_rest(board, "watchdog reset", "overspeed")
+    board.drive.wait("fault")
     assert board.drive.backup() == planned("ko2")
     board.drive.reset()
     board.drive.start()

@@ -31,7 +31,7 @@ def desktop_cycle(name):
                 return
         raise AssertionError("the desktop's cycle did not end")
 
-    run(IN_HEALTHY, lambda tick, _: tick > 5)
+    run(IN_HEALTHY, lambda tick, _: tick > 30)  # a button must be seen up first
     run(IN_HEALTHY | IN_START, lambda tick, _: tick > 30)
     run(IN_HEALTHY, lambda _, state: state == signals.RUNNING)
     run(IN_HEALTHY, lambda tick, _: tick > 100)
