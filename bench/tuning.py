@@ -12,7 +12,7 @@ from knitdrive._cli.output import print_table
 from knitdrive._sim.plain import plain_cycle
 from support.targets import PLANNED, TUNED, excess
 
-TUNE_SECONDS, VERIFY_SECONDS = 45, 15  # about 30 s on two cores; a thousand samples on one
+TUNE_SECONDS, VERIFY_SECONDS = 36, 15  # about 30 s on two cores; a thousand samples on one
 
 
 def timed(job, *arguments, **options):
