@@ -20,7 +20,7 @@ from knitdrive._sim.trace import Trace
 NO_ROWS: Floats = np.zeros((0, 0))
 MAX_WORK = 2e9  # steps × masses in one run: some minutes of computing
 MAX_CYCLE_WORK = 5e7  # in a start and a stop, since planning runs hundreds of them
-_SPEED_BAND = 0.02
+SPEED_BAND = 0.02
 
 announce_compiling()
 
@@ -148,7 +148,7 @@ class Plant:
 
     def reset_figures(self, speed: float = 0.0) -> None:
         """Start measuring afresh. `speed`, in rad/s, is the one that `settle_time` refers to."""
-        setting.reset_figures(self.records, speed * (1 - _SPEED_BAND), speed * (1 + _SPEED_BAND))
+        setting.reset_figures(self.records, speed * (1 - SPEED_BAND), speed * (1 + SPEED_BAND))
 
     def figures(self) -> Figures:
         peaks, steady = np.empty((2, len(self._paths)))

@@ -15,13 +15,13 @@ from knitdrive._planning.parameters import Parameters
 from knitdrive._planning.start import IN_TIME, StartTrial, fit_ramp, quickest_ramp, start_trials
 from knitdrive._planning.tolerances import LOWEST_SHARE, all_corners, start_corners
 from knitdrive._sim.layout import Floats
+from knitdrive._sim.plant import SPEED_BAND
 from knitdrive._sim.results import RUNNING_TIME, break_tick, measure_start, shaft_speed
 from knitdrive._sim.rig import Rig
 from knitdrive._tuning.evolve import PENALTY, Search
 
-_BAND = 0.02  # of the set speed: within it, a start is over
 _STAGES = ("run_up_time", "tension_time", "smooth_time_1", "smooth_time_2")
-_HARDEST = 3  # corners to try each start on
+_HARDEST = 4  # corners to try each start on
 
 
 def _try(trial: StartTrial, parameters: Parameters, due: float) -> tuple[Torques, float]:
@@ -108,14 +108,14 @@ def tune_start(
         ranges = _ranges(drive, planned)
         bounds = [(low, high + 1e-9) for low, high in ranges.values()]
         # Keep a quarter of what the speed's ripple leaves of the band, for the plants between.
-        ripple = min(_try(nominal, planned, limit + 0.6 * RUNNING_TIME)[1], _BAND)
+        ripple = min(_try(nominal, planned, limit + 0.6 * RUNNING_TIME)[1], SPEED_BAND)
         objective = _Objective(
             planned,
             list(ranges),
             [*bounds, (0.8 * limit, 1.3 * limit)],
             rigid_start(drive, speed),
             IN_TIME * limit,
-            _BAND - (_BAND - ripple) / 4,
+            SPEED_BAND - (SPEED_BAND - ripple) / 4,
             [nominal],
         )
         hardest: list[StartTrial] = []
@@ -124,12 +124,12 @@ def tune_start(
             best = objective.parameters(x)
             rest = [each for each in corners if not any(each is one for one in hardest)]
             rest.sort(key=lambda each: -_try(each, best, objective.due)[1])
-            hardest[:] = [*rest[: 1 if hardest else 2], *hardest][: _HARDEST + 1]
+            hardest[:] = [*rest[: 1 if hardest else 2], *hardest][:_HARDEST]
             return replace(objective, trials=[nominal, *hardest])
 
         whole = planned["ramp_time"] + sum(planned[name] for name in _STAGES)
         guess = [*(planned[name] for name in ranges), whole]
-        seconds = (_HARDEST + 1) * (limit + RUNNING_TIME)
+        seconds = _HARDEST * (limit + RUNNING_TIME)
         tuned = objective.parameters(search(seconds)(against, [guess]))
         tuned = fit_ramp(drive, tuned, [nominal, *corners], tuned["ramp_time"])
 
